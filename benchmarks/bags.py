@@ -137,7 +137,7 @@ def ten_hours(folder: Path) -> Iterator[Row]:
 
 def learning(folder: Path, seeds: int = 20) -> Iterator[Row]:
     from flexwing_control.aircraft import glider
-    from flexwing_control.control.riccati import cost_ratio
+    from flexwing_control.control.lqr.riccati import cost_ratio
 
     ratios = []
     for seed in range(seeds):

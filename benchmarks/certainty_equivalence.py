@@ -10,8 +10,8 @@ import control  # type: ignore[import-untyped]
 import numpy as np
 
 from flexwing_control.control.learner import Learner, Problem
-from flexwing_control.control.learning.pacing import Pace
-from flexwing_control.control.learning.probing import Probe
+from flexwing_control.control.learners.least_squares.probing import Probe
+from flexwing_control.control.learners.least_squares.timing import Pace
 from flexwing_control.signals import Matrix
 
 MEMORY = 30.0  # s; the time constant of exponential forgetting

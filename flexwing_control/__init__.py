@@ -10,8 +10,8 @@ from flexwing_control.errors import InputError
 
 if TYPE_CHECKING:
     from flexwing_control.control.controller import Controller
-    from flexwing_control.control.riccati import cost_ratio, solve_riccati
-    from flexwing_control.control.value_iteration import solve_hdp, solve_model_free
+    from flexwing_control.control.lqr.riccati import cost_ratio, solve_riccati
+    from flexwing_control.control.lqr.value_iteration import solve_hdp, solve_model_free
 
 __version__ = "0.1.0"
 __all__ = [
@@ -25,10 +25,10 @@ __all__ = [
 
 _HOMES = {
     "Controller": "controller",
-    "cost_ratio": "riccati",
-    "solve_hdp": "value_iteration",
-    "solve_model_free": "value_iteration",
-    "solve_riccati": "riccati",
+    "cost_ratio": "lqr.riccati",
+    "solve_hdp": "lqr.value_iteration",
+    "solve_model_free": "lqr.value_iteration",
+    "solve_riccati": "lqr.riccati",
 }
 
 

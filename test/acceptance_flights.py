@@ -12,7 +12,7 @@ from hil_bench import Bench
 from flexwing_control import settings
 from flexwing_control.aircraft.rigid_body import RigidBody
 from flexwing_control.control.checks import axis_weights
-from flexwing_control.control.riccati import cost_ratio
+from flexwing_control.control.lqr.riccati import cost_ratio
 from flexwing_control.signals import AXES, BAR_JOINTS, STATE_NAMES
 
 COLUMNS = (*STATE_NAMES, *BAR_JOINTS)

@@ -9,7 +9,7 @@ from ros_harness import PATIENCE
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64
 
-from flexwing_control.control.telemetry import gain_names
+from flexwing_control.control.flight.telemetry import gain_names
 from flexwing_control.signals import AXES
 
 

@@ -13,8 +13,8 @@ from flexwing_control.analysis.bag.types import typestore
 from flexwing_control.analysis.flight_log import read_json
 from flexwing_control.analysis.offline_recorder import OfflineRecorder
 from flexwing_control.cli.main import main
-from flexwing_control.control.flight_controller import FlightController
-from flexwing_control.control.journal import Journal
+from flexwing_control.control.flight.flight_controller import FlightController
+from flexwing_control.control.flight.journal import Journal
 from flexwing_control.errors import InputError
 from flexwing_control.settings import configuration_text
 from flexwing_control.sim.flight import Flight

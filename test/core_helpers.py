@@ -1,7 +1,7 @@
 """Shared by the tests of the ROS-free flight controller."""
 
 from flexwing_control import settings
-from flexwing_control.control.flight_controller import FlightController
+from flexwing_control.control.flight.flight_controller import FlightController
 from flexwing_control.signals import Sample
 
 UPSET = [1.0, 0.0, 0.0, 0.1, 0.0, 0.0, 0.0, 0.2, 0.0]

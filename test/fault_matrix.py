@@ -12,7 +12,7 @@ from pathlib import Path
 from hil_rig import Rig
 from std_srvs.srv import Trigger
 
-from flexwing_control.control import saved
+from flexwing_control.control.flight import saved_gains
 from flexwing_control.signals import AXES
 
 FAULTS = {}
@@ -275,7 +275,7 @@ def full_disk(rig, periods):
     path = Path(controller["learning_file"])
     learned = {a.name: {"gain": [[0.9 * k for k in controller[f"{a.name}.gain"]]]} for a in AXES}
     kill(rig, "controller_node")
-    saved.save(path, saved.key_from_settings(controller), learned)
+    saved_gains.save(path, saved_gains.key_from_settings(controller), learned)
     before = path.read_bytes()
     rig.start("controller_node")
     rig.until_said("controller_node", "'mode': 'standby'")

@@ -1,7 +1,7 @@
 """The hardware config's link, emulator and controller in one process, on simulated time."""
 
 from flexwing_control import settings
-from flexwing_control.control.flight_controller import FlightController
+from flexwing_control.control.flight.flight_controller import FlightController
 from flexwing_control.hardware.emulator.autopilot import EmulatedAutopilot
 from flexwing_control.hardware.emulator.loopback import Loopback
 from flexwing_control.hardware.mavlink import health

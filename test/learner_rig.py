@@ -4,9 +4,9 @@ import numpy as np
 
 from flexwing_control import cost_ratio, solve_riccati
 from flexwing_control.aircraft import glider
+from flexwing_control.control.flight.loop import Loop
 from flexwing_control.control.learner import Problem
-from flexwing_control.control.least_squares import LeastSquaresLearner
-from flexwing_control.control.loop import Loop
+from flexwing_control.control.learners.least_squares.learner import LeastSquaresLearner
 
 RATE = 100
 NOISE = {"longitudinal": [0.1, 0.1, 0.005, 0.003], "lateral": [0.1, 0.005, 0.005, 0.003, 0.005]}

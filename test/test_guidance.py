@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from flexwing_control import settings
-from flexwing_control.control.guidance import HEADING, PITCH, Guidance
+from flexwing_control.control.flight.guidance import HEADING, PITCH, Guidance
 from flexwing_control.errors import InputError
 from flexwing_control.signals import wrap_angle
 

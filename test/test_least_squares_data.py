@@ -10,9 +10,9 @@ from learner_rig import RATE, Rig
 from scipy.linalg import expm, solve_discrete_are
 
 from flexwing_control import Controller, cost_ratio
-from flexwing_control.control.learning.memory import Memory
-from flexwing_control.control.learning.pacing import Pace
-from flexwing_control.control.learning.probing import Probe
+from flexwing_control.control.learners.least_squares.identify.memory import Memory
+from flexwing_control.control.learners.least_squares.probing import Probe
+from flexwing_control.control.learners.least_squares.timing import Pace
 
 # Continuous-time models with the modes and the mixed units of real aircraft.
 AIRLINER_PITCH = (

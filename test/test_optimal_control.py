@@ -9,8 +9,12 @@ from scipy.linalg import block_diag, solve_discrete_are
 
 from flexwing_control.aircraft import glider
 from flexwing_control.control.checks import as_matrix, check_weights
-from flexwing_control.control.riccati import cost_ratio, greedy_gain, solve_riccati, stabilises
-from flexwing_control.control.value_iteration import model_free_sweep, solve_hdp, solve_model_free
+from flexwing_control.control.lqr.riccati import cost_ratio, greedy_gain, solve_riccati, stabilises
+from flexwing_control.control.lqr.value_iteration import (
+    model_free_sweep,
+    solve_hdp,
+    solve_model_free,
+)
 from flexwing_control.errors import InputError
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

@@ -5,7 +5,7 @@ import pytest
 
 from flexwing_control.aircraft import glider
 from flexwing_control.control.learner import Problem
-from flexwing_control.control.paper import PaperLearner
+from flexwing_control.control.learners.paper import PaperLearner
 from flexwing_control.errors import InputError
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

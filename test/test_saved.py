@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from flexwing_control import InputError, settings
-from flexwing_control.control import saved
+from flexwing_control.control.flight import saved_gains
 
 VERSION_1 = Path(__file__).parent / "saved" / "version_1.json"
 AXES = {"longitudinal": {"gain": [[0.1, 0.2, -1 / 3, -1.0]]}, "lateral": {"gain": [[1e-5] * 5]}}
@@ -13,7 +13,7 @@ AXES = {"longitudinal": {"gain": [[0.1, 0.2, -1 / 3, -1.0]]}, "lateral": {"gain"
 
 def key(**overrides):
     values = settings.resolve("controller_node", {"aircraft": "trainer"}, overrides)
-    return saved.key_from_settings(values)
+    return saved_gains.key_from_settings(values)
 
 
 def altered(**changes):
@@ -22,8 +22,8 @@ def altered(**changes):
 
 def test_what_is_saved_loads_again_to_the_last_digit(tmp_path):
     path = tmp_path / "new folder" / "learned.json"
-    saved.save(path, key(), AXES)
-    assert saved.load(path, key()) == AXES
+    saved_gains.save(path, key(), AXES)
+    assert saved_gains.load(path, key()) == AXES
     assert os.listdir(path.parent) == ["learned.json"]
 
 
@@ -32,7 +32,7 @@ def test_a_version_1_file_still_loads_as_editors_save_it(tmp_path, encoding):
     path = tmp_path / "learned.json"
     path.write_bytes(VERSION_1.read_text().replace("\n", "\r\n").encode(encoding))
     gain = [[0.0122, 0.0015, -0.9579, -1.2414]]
-    assert saved.load(path, key()) == {"longitudinal": {"gain": gain}}
+    assert saved_gains.load(path, key()) == {"longitudinal": {"gain": gain}}
 
 
 def test_a_diagonal_and_its_full_matrix_are_the_same_weights():
@@ -46,7 +46,7 @@ def test_a_diagonal_and_its_full_matrix_are_the_same_weights():
 )
 def test_learning_for_something_else_is_refused_by_name(name, value):
     with pytest.raises(InputError, match=f"version_1.json was learned with {name} ="):
-        saved.load(VERSION_1, key(**{name: value}))
+        saved_gains.load(VERSION_1, key(**{name: value}))
 
 
 @pytest.mark.parametrize(
@@ -72,7 +72,7 @@ def test_learning_for_something_else_is_refused_by_name(name, value):
 def test_an_unusable_file_is_named_and_left_untouched(tmp_path, content, cause):
     path = tmp_path / "learned.json"
     path.write_bytes(content)
-    for use in (lambda: saved.load(path, key()), lambda: saved.save(path, key(), AXES)):
+    for use in (lambda: saved_gains.load(path, key()), lambda: saved_gains.save(path, key(), AXES)):
         with pytest.raises(InputError, match=f"learned.json.*{cause}") as refusal:
             use()
         assert "\n" not in str(refusal.value)
@@ -81,28 +81,28 @@ def test_an_unusable_file_is_named_and_left_untouched(tmp_path, content, cause):
 
 def test_a_missing_file_and_a_folder_are_named(tmp_path):
     with pytest.raises(InputError, match=r"cannot read saved learning .*absent"):
-        saved.load(tmp_path / "absent", key())
+        saved_gains.load(tmp_path / "absent", key())
     with pytest.raises(InputError, match="not a regular file"):
-        saved.save(tmp_path, key(), AXES)
+        saved_gains.save(tmp_path, key(), AXES)
 
 
 def test_a_failed_write_leaves_the_old_file_whole(tmp_path, monkeypatch):
     path = tmp_path / "learned.json"
-    saved.save(path, key(), AXES)
+    saved_gains.save(path, key(), AXES)
 
     def full_disk(_):
         raise OSError(28, "No space left on device")
 
     monkeypatch.setattr(os, "fsync", full_disk)
     with pytest.raises(InputError, match="No space left"):
-        saved.save(path, key(), {"lateral": None})
-    assert saved.load(path, key()) == AXES
+        saved_gains.save(path, key(), {"lateral": None})
+    assert saved_gains.load(path, key()) == AXES
     assert os.listdir(tmp_path) == ["learned.json"]
 
 
 def test_saving_through_a_link_keeps_the_link(tmp_path):
     link = tmp_path / "current.json"
     link.symlink_to(tmp_path / "trainer.json")
-    saved.save(link, key(), AXES)
+    saved_gains.save(link, key(), AXES)
     assert link.is_symlink()
-    assert saved.load(tmp_path / "trainer.json", key()) == AXES
+    assert saved_gains.load(tmp_path / "trainer.json", key()) == AXES

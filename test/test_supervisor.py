@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from flexwing_control import InputError
+from flexwing_control.control.flight.telemetry import health
 from flexwing_control.control.learners import LEARNERS
-from flexwing_control.control.telemetry import health
 from flexwing_control.signals import Sample
 
 

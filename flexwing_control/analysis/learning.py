@@ -9,9 +9,9 @@ import numpy as np
 from flexwing_control.analysis.configuration import controller_settings
 from flexwing_control.analysis.progress import progress
 from flexwing_control.analysis.timeline import Timeline
-from flexwing_control.control import saved
-from flexwing_control.control.flight_controller import SHADOW, FlightController
-from flexwing_control.control.least_squares import LeastSquaresLearner
+from flexwing_control.control.flight import saved_gains
+from flexwing_control.control.flight.flight_controller import SHADOW, FlightController
+from flexwing_control.control.learners.least_squares.learner import LeastSquaresLearner
 from flexwing_control.signals import AXES
 
 MANOEUVRES = {
@@ -29,8 +29,8 @@ MOSTLY = 0.5
 
 @dataclass(frozen=True)
 class Lesson:
-    key: saved.Key
-    #: For ``saved.save``: None for an axis whose data support no gain.
+    key: saved_gains.Key
+    #: For ``saved_gains.save``: None for an axis whose data support no gain.
     learned: dict[str, dict[str, Any] | None]
     result: dict[str, Any]
 
@@ -61,7 +61,7 @@ def learn(timeline: Timeline, overrides: Mapping[str, Any] | None = None) -> Les
         "axes": axes,
         "warnings": timeline.log.warnings,
     }
-    return Lesson(saved.key_from_settings(settings), learned, result)
+    return Lesson(saved_gains.key_from_settings(settings), learned, result)
 
 
 def _feed(controller: FlightController, timeline: Timeline) -> str | None:

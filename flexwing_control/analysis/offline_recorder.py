@@ -8,7 +8,12 @@ from typing import Any
 from flexwing_control.analysis import messages
 from flexwing_control.analysis.bag.writer import BagWriter, Channel
 from flexwing_control.analysis.recorded_topics import RECORDED_TOPICS
-from flexwing_control.control.telemetry import RICCATI_NAMES, TELEMETRY_NAMES, health, telemetry
+from flexwing_control.control.flight.telemetry import (
+    RICCATI_NAMES,
+    TELEMETRY_NAMES,
+    health,
+    telemetry,
+)
 from flexwing_control.errors import InputError
 from flexwing_control.settings import configuration_text
 from flexwing_control.signals import SIMULATED_FRAME, Command, Sample

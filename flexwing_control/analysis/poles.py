@@ -9,7 +9,7 @@ from flexwing_control import settings
 from flexwing_control.aircraft.linear import configured_model
 from flexwing_control.analysis.timeline import Timeline
 from flexwing_control.control.checks import as_matrix
-from flexwing_control.control.telemetry import TELEMETRY_NAMES, gain_names
+from flexwing_control.control.flight.telemetry import TELEMETRY_NAMES, gain_names
 from flexwing_control.errors import InputError
 from flexwing_control.signals import Axis, Matrix
 

@@ -13,7 +13,7 @@ from rosbags.serde import SerdeError
 
 from flexwing_control.analysis.bag.types import JOINT_STATE, ODOMETRY, typestore
 from flexwing_control.analysis.layout import Layout
-from flexwing_control.control.telemetry import TELEMETRY_NAMES
+from flexwing_control.control.flight.telemetry import TELEMETRY_NAMES
 from flexwing_control.errors import InputError
 from flexwing_control.hardware.frames import state_from_odometry
 from flexwing_control.signals import (

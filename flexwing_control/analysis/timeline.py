@@ -18,7 +18,7 @@ from flexwing_control.analysis.series import (
     Series,
     find_rows,
 )
-from flexwing_control.control.flight_controller import ENGAGED, MODES
+from flexwing_control.control.flight.flight_controller import ENGAGED, MODES
 from flexwing_control.signals import NANOSECONDS, Matrix
 
 CLOCK_JUMP = 1.0  # s by which stamps must part from the recorder's clock to count as a jump

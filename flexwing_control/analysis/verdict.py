@@ -5,7 +5,7 @@ from math import isfinite
 from typing import Any
 
 from flexwing_control.analysis.poles import SIMULATED
-from flexwing_control.control.faults import ERRORS
+from flexwing_control.control.flight.faults import ERRORS
 
 LEVELS = OK, WARNING, FAILED = ("ok", "warning", "failed")
 HEADLINES = {OK: "Nothing went wrong", WARNING: "Needs a look", FAILED: "Something went wrong"}

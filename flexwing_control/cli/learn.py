@@ -9,7 +9,7 @@ from flexwing_control.analysis.learning import learn
 from flexwing_control.cli.bag_arguments import add_flight_arguments, load_flight
 from flexwing_control.cli.bag_text import numbers, say, warn
 from flexwing_control.cli.output import print_json
-from flexwing_control.control import saved
+from flexwing_control.control.flight import saved_gains
 
 NO_GAIN = 1
 
@@ -29,8 +29,8 @@ def run(args: argparse.Namespace) -> int:
     learned = {axis: values for axis, values in lesson.learned.items() if values}
     if learned:
         # An axis that this flight says nothing about keeps what the file already holds.
-        earlier = saved.load(path, lesson.key) if path.exists() else {}
-        saved.save(path, lesson.key, lesson.learned | earlier | learned)
+        earlier = saved_gains.load(path, lesson.key) if path.exists() else {}
+        saved_gains.save(path, lesson.key, lesson.learned | earlier | learned)
     result: dict[str, Any] = lesson.result | {"file": str(path) if learned else None}
     warn(result["warnings"])
     if args.json:

@@ -8,7 +8,7 @@ from typing import Any
 from flexwing_control.cli.output import add_json_flag
 from flexwing_control.cli.sim_display import StatusLine, report
 from flexwing_control.cli.sim_ros import fly_on_ros, prepare_ros
-from flexwing_control.control.learning_store import LearningStore
+from flexwing_control.control.flight.gain_store import LearningStore
 from flexwing_control.errors import InputError
 from flexwing_control.sim.graph import OPTION_HELP, FlightOptions, NodeSpec, describe
 from flexwing_control.sim.offline import Listener, OfflineFlight

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from flexwing_control.control.checks import as_matrix, check_weights
+from flexwing_control.control.flight.loop import Loop
+from flexwing_control.control.flight.output import RAMP_TIME, toward
 from flexwing_control.control.learner import Learner, Problem
 from flexwing_control.control.learners import make_learner
-from flexwing_control.control.loop import Loop
-from flexwing_control.control.output import RAMP_TIME, toward
 from flexwing_control.errors import InputError
 from flexwing_control.signals import Matrix
 

@@ -12,11 +12,11 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Bool, Float64
 from std_srvs.srv import SetBool, Trigger
 
-from flexwing_control.control.faults import Fault
-from flexwing_control.control.flight_controller import WATCHDOG_PERIOD, FlightController
-from flexwing_control.control.journal import Journal
-from flexwing_control.control.learning_store import LearningStore
-from flexwing_control.control.telemetry import RICCATI_NAMES
+from flexwing_control.control.flight.faults import Fault
+from flexwing_control.control.flight.flight_controller import WATCHDOG_PERIOD, FlightController
+from flexwing_control.control.flight.gain_store import LearningStore
+from flexwing_control.control.flight.journal import Journal
+from flexwing_control.control.flight.telemetry import RICCATI_NAMES
 from flexwing_control.errors import InputError
 from flexwing_control.nodes import messages
 from flexwing_control.nodes.arguments import NodeArguments

@@ -6,9 +6,14 @@ from array import array
 from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 
-from flexwing_control.control.flight_controller import FlightController
-from flexwing_control.control.journal import Journal
-from flexwing_control.control.telemetry import TELEMETRY_NAMES, describe_event, health, telemetry
+from flexwing_control.control.flight.flight_controller import FlightController
+from flexwing_control.control.flight.journal import Journal
+from flexwing_control.control.flight.telemetry import (
+    TELEMETRY_NAMES,
+    describe_event,
+    health,
+    telemetry,
+)
 from flexwing_control.nodes import messages
 from flexwing_control.nodes.base import ERROR, OK, WARN, Diagnosis, FlexwingNode
 from flexwing_control.nodes.latency import Latency

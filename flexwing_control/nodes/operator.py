@@ -8,7 +8,7 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter as RosParameter
 from std_msgs.msg import String
 
-from flexwing_control.control.flight_controller import ENGAGED
+from flexwing_control.control.flight.flight_controller import ENGAGED
 from flexwing_control.errors import InputError
 from flexwing_control.nodes.messages import latched
 

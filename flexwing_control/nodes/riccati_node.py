@@ -5,7 +5,7 @@ import sys
 from sensor_msgs.msg import JointState
 from std_srvs.srv import SetBool
 
-from flexwing_control.control.telemetry import RICCATI_NAMES
+from flexwing_control.control.flight.telemetry import RICCATI_NAMES
 from flexwing_control.nodes.arguments import NodeArguments
 from flexwing_control.nodes.base import OK, Diagnosis, FlexwingNode, run_node
 from flexwing_control.nodes.messages import latched

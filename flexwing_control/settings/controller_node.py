@@ -2,7 +2,7 @@
 
 from flexwing_control.aircraft import glider
 from flexwing_control.control.checks import axis_weights
-from flexwing_control.control.flight_controller import MODES, STANDBY
+from flexwing_control.control.flight.flight_controller import MODES, STANDBY
 from flexwing_control.control.learners import LEARNERS
 from flexwing_control.errors import InputError
 from flexwing_control.settings import common

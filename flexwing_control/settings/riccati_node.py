@@ -5,7 +5,7 @@ from typing import Any
 
 from flexwing_control.aircraft.linear import configured_model
 from flexwing_control.control.checks import axis_weights
-from flexwing_control.control.riccati import solve_riccati
+from flexwing_control.control.lqr.riccati import solve_riccati
 from flexwing_control.errors import InputError
 from flexwing_control.settings import common
 from flexwing_control.settings.table import Parameter, Values

@@ -14,7 +14,7 @@ from flexwing_control.aircraft.plant import Model
 from flexwing_control.control.checks import axis_weights
 from flexwing_control.control.learner import Learner, Problem
 from flexwing_control.control.learners import LEARNERS
-from flexwing_control.control.riccati import MARGINAL, cost_rater, solve_riccati
+from flexwing_control.control.lqr.riccati import MARGINAL, cost_rater, solve_riccati
 from flexwing_control.errors import InputError
 from flexwing_control.signals import AXES, Command, Matrix, Sample
 from flexwing_control.sim.graph import NodeSpec

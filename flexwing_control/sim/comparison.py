@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from flexwing_control.aircraft import glider
-from flexwing_control.control.riccati import cost_ratio, solve_riccati
+from flexwing_control.control.lqr.riccati import cost_ratio, solve_riccati
 from flexwing_control.signals import Matrix
 from flexwing_control.sim import printed
 from flexwing_control.sim.printed import Pole

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from flexwing_control import settings
-from flexwing_control.control.flight_controller import ENGAGED
+from flexwing_control.control.flight.flight_controller import ENGAGED
+from flexwing_control.control.flight.gain_store import LearningStore
 from flexwing_control.control.learners import LEARNERS
-from flexwing_control.control.learning_store import LearningStore
 from flexwing_control.errors import InputError
 from flexwing_control.settings.files import read_sections
 from flexwing_control.settings.table import Values

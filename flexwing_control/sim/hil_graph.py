@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from flexwing_control import settings
-from flexwing_control.control.flight_controller import STANDBY
+from flexwing_control.control.flight.flight_controller import STANDBY
 from flexwing_control.errors import InputError
 from flexwing_control.settings.connection import FORMS
 from flexwing_control.settings.table import Parameter, Values

@@ -8,7 +8,7 @@ import numpy as np
 
 from flexwing_control.aircraft.plant import Plant
 from flexwing_control.control.checks import axis_weights
-from flexwing_control.control.riccati import cost_ratio
+from flexwing_control.control.lqr.riccati import cost_ratio
 from flexwing_control.signals import AXES, STATE_NAMES
 
 SETTLED_SHARE = 0.02  # of ‖z₀‖

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
-from flexwing_control.control.flight_controller import FlightController
-from flexwing_control.control.journal import Journal
+from flexwing_control.control.flight.flight_controller import FlightController
+from flexwing_control.control.flight.journal import Journal
 from flexwing_control.control.learner import Learner, Problem
 from flexwing_control.settings.riccati_node import nominal_gain
 from flexwing_control.signals import NANOSECONDS, Command, Sample

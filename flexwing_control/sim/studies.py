@@ -15,10 +15,10 @@ from flexwing_control import settings
 from flexwing_control.aircraft import glider
 from flexwing_control.aircraft.draws import generator, relative_errors
 from flexwing_control.aircraft.plant import Model
-from flexwing_control.control.flight_controller import axis_problem
-from flexwing_control.control.loop import saturate
-from flexwing_control.control.paper import PaperLearner
-from flexwing_control.control.riccati import solve_riccati
+from flexwing_control.control.flight.flight_controller import axis_problem
+from flexwing_control.control.flight.loop import saturate
+from flexwing_control.control.learners.paper import PaperLearner
+from flexwing_control.control.lqr.riccati import solve_riccati
 from flexwing_control.signals import AXES, Axis, Matrix
 from flexwing_control.sim.metrics import SETTLED_SHARE
 from flexwing_control.sim.scenarios import SCENARIOS

@@ -14,7 +14,7 @@ from flexwing_control.analysis.progress import progress
 from flexwing_control.analysis.replay.inputs import Batch, Reconstruction, StateFinder, read_journal
 from flexwing_control.analysis.series import FAILSAFE, Series
 from flexwing_control.analysis.timeline import Timeline
-from flexwing_control.control.flight_controller import FlightController
+from flexwing_control.control.flight.flight_controller import FlightController
 from flexwing_control.errors import InputError
 from flexwing_control.signals import NANOSECONDS, Command, Sample
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from flexwing_control.control.flight_controller import FlightController
+from flexwing_control.control.flight.flight_controller import FlightController
 from flexwing_control.hardware.emulator.autopilot import EmulatedAutopilot
 from flexwing_control.hardware.mavlink.link import MavlinkLink
 from flexwing_control.signals import NANOSECONDS, Sample

@@ -2,7 +2,7 @@
 
 import math
 
-from flexwing_control.control.rewind import Rewind
+from flexwing_control.control.flight.rewind import Rewind
 from flexwing_control.signals import NANOSECONDS
 
 REORDERED = 0.1  # s: a step further back than this may be a jump of the clock

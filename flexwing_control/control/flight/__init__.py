@@ -1,0 +1,1 @@
+"""What flies a learner: modes, faults, supervision, guidance, output and storage."""

@@ -1,0 +1,168 @@
+"""Judges the incoming states: their freshness, order, rate and values.
+
+``now`` is seconds on a steady clock. Stamps may come from any other clock: they are only ever
+compared with each other.
+"""
+
+from collections.abc import Mapping
+from math import inf, isfinite
+from typing import Any
+
+from flexwing_control.control.flight.faults import REFUSE_ENGAGING, Fault, Faults
+from flexwing_control.control.flight.rewind import Rewind
+from flexwing_control.signals import AXES, BAR_JOINTS, NANOSECONDS, STATE_NAMES, Sample
+
+WINDOW = 1.0  # s over which rates are measured, and for which passing faults stand
+SAMPLES_TO_ENGAGE = 5
+FEWEST_EVEN = 0.1  # share of steps that must be no gap
+RATE_ERROR = 0.15  # by which their mean may differ from the period
+
+
+class Supervisor:
+    def __init__(self, settings: Mapping[str, Any], faults: Faults) -> None:
+        self._faults = faults
+        self._period_ns = NANOSECONDS / settings["rate"]
+        self._timeout: float = settings["state_timeout"]
+        self._min_rate: float = settings["min_rate"]
+        self._stuck_time: float = settings["stuck_time"]
+        bounds = [bound for axis in AXES for bound in settings[f"{axis.name}.envelope"]]
+        self._envelope = [(index, bound) for index, bound in enumerate(bounds) if bound]
+
+        self.stamp_ns: int | None = None  # of the last good sample
+        self.heard_at = -inf  # when that arrived
+        self.silence = inf  # s between the last two good samples
+        self.step = inf  # s between their stamps
+        self.follows_previous = False
+        self.rate = 0.0
+        self.accepted = self.dropped = self.gaps = 0
+        self._streak = 0
+        self._rewind = Rewind()
+        self._expiries: dict[Fault, float] = {}
+        self._window = (-inf, 0, 0)  # its start, and the counts of samples and gaps by then
+        self._even_time = 0.0  # the window's steps that were no gap, summed
+        self._values = [inf] * len(STATE_NAMES)
+        self._changed_at = [0.0] * len(STATE_NAMES)
+        faults.reasons[Fault.NO_STATE] = "no state has arrived yet"  # not an event: nothing changed
+
+    def admit(self, sample: Sample, now: float) -> bool:
+        """Say whether to fly on a sample. This runs before the command, so it is kept short."""
+        stamp_ns, state, bar = sample
+        if not state:
+            return self._drop("a state lacked one of the six named entries", now)
+        if not isfinite(sum(state) + (sum(bar) if bar else 0.0)):
+            values = zip([*STATE_NAMES, *BAR_JOINTS], state + (bar or []), strict=False)
+            names = [name for name, value in values if not isfinite(value)]
+            return self._drop(f"{', '.join(names) or 'a state'} was not finite", now)
+        if self.stamp_ns is None or not (stamp_ns or self.stamp_ns):  # first, or never stamped
+            step_ns = (now - self.heard_at) * NANOSECONDS
+        else:
+            step_ns = stamp_ns - self.stamp_ns
+            if step_ns <= 0 and not self._clock_was_rewound(stamp_ns, -step_ns, now):
+                kind = "out of order" if step_ns else "repeated"
+                return self._drop(f"a state's stamp was {kind}", now)
+        if self._stuck_time and self._is_stuck(state, now):
+            self.dropped += 1
+            return False
+        self.follows_previous = abs(step_ns - self._period_ns) < self._period_ns / 2
+        self.step = step_ns / NANOSECONDS
+        self.stamp_ns = stamp_ns
+        self.silence = now - self.heard_at
+        self.heard_at = now
+        if not self.follows_previous and abs(self.step - self.silence) > WINDOW:
+            self._report_briefly(Fault.CLOCK_JUMP, f"stamps jumped by {self.step:+.3g} s", now)
+        return True
+
+    def review(self, state: list[float], now: float) -> None:
+        """Finish with an admitted sample, after its command has left."""
+        self.accepted += 1
+        self._streak += 1
+        self._rewind.rising = 0
+        if self.follows_previous:
+            self._even_time += self.step
+        elif self.accepted > 1:
+            self.gaps += 1
+        if self.silence > self._timeout:
+            self._streak = 1
+            self._faults.clear(Fault.NO_STATE)
+        for index, bound in self._envelope:
+            if abs(state[index]) > bound:
+                reason = f"{STATE_NAMES[index]} is {state[index]:.3g}, beyond ±{bound:g}"
+                self._report_briefly(Fault.ENVELOPE, reason, now)
+                break
+        if now - self._window[0] >= WINDOW:
+            self._check_rate(now)
+        if self._expiries:
+            for fault in [fault for fault, expiry in self._expiries.items() if now >= expiry]:
+                del self._expiries[fault]
+                self._faults.clear(fault)
+
+    def is_stale(self, now: float) -> bool:
+        return now - self.heard_at > self._timeout
+
+    def report_stale(self) -> None:
+        self.rate = 0.0
+        self._faults.report(Fault.NO_STATE, f"no good state for over {self._timeout:g} s")
+
+    def objection_to_engaging(self, now: float) -> str | None:
+        for fault, reason in self._faults.ranked():
+            if fault in REFUSE_ENGAGING:
+                return reason
+        if self.is_stale(now) or self._streak < SAMPLES_TO_ENGAGE:
+            return "states are not yet arriving steadily"
+        return None
+
+    def _drop(self, reason: str, now: float) -> bool:
+        self.dropped += 1
+        self._report_briefly(Fault.BAD_SAMPLE, reason, now)
+        return False
+
+    def _report_briefly(self, fault: Fault, reason: str, now: float) -> None:
+        self._expiries[fault] = now + WINDOW
+        self._faults.report(fault, reason)
+
+    def _clock_was_rewound(self, stamp_ns: int, behind_ns: float, now: float) -> bool:
+        # A short step back catches up by itself before the states count as stopped.
+        is_far = behind_ns > self._timeout * NANOSECONDS / 2
+        if not (is_far and self._rewind.is_confirmed_by(stamp_ns)):
+            return False
+        self._report_briefly(Fault.CLOCK_JUMP, "stamps jumped back", now)
+        return True
+
+    def _is_stuck(self, state: list[float], now: float) -> bool:
+        changed_at = self._changed_at
+        for index, (value, previous) in enumerate(zip(state, self._values, strict=True)):
+            if value != previous:
+                changed_at[index] = now
+        self._values = state
+        oldest = min(changed_at)
+        if now - oldest <= self._stuck_time:
+            self._faults.clear(Fault.STUCK_SENSOR)
+            return False
+        name = STATE_NAMES[changed_at.index(oldest)]
+        reason = f"{name} has not changed for over {self._stuck_time:g} s"
+        self._faults.report(Fault.STUCK_SENSOR, reason)
+        return True
+
+    def _check_rate(self, now: float) -> None:
+        start, accepted, gaps = self._window
+        self._window = (now, self.accepted, self.gaps)
+        even_time, self._even_time = self._even_time, 0.0
+        if now - start > 2 * WINDOW:
+            return  # the window held an outage, which is a fault of its own
+        samples = self.accepted - accepted
+        self.rate = samples / (now - start)
+        expected = NANOSECONDS / self._period_ns
+        if self.rate < min(self._min_rate, expected / 2):
+            reason = f"states arrive at {self.rate:.3g} Hz, too slowly to fly on"
+            self._faults.report(Fault.SLOW_RATE, reason)
+        else:
+            self._faults.clear(Fault.SLOW_RATE)
+        even = samples - (self.gaps - gaps)
+        if even < FEWEST_EVEN * samples or abs(even_time * expected - even) > RATE_ERROR * even:
+            self._faults.report(
+                Fault.WRONG_RATE,
+                f"stamps are not 1/{expected:g} s apart, so nothing can be learned; "
+                f"set rate to that of the states (about {self.rate:.0f} Hz)",
+            )
+        else:
+            self._faults.clear(Fault.WRONG_RATE)

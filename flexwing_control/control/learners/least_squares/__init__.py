@@ -1,0 +1,1 @@
+"""The default learner: it identifies the dynamics, designs a gain and tests it."""

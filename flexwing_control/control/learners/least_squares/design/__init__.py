@@ -1,0 +1,1 @@
+"""From an estimate of the dynamics to a critic and its gain."""

@@ -1,0 +1,1 @@
+"""From measured transitions to an estimate of the dynamics, with its error."""

@@ -1,0 +1,1 @@
+"""Mathematics on a known model: the Riccati equation, value iteration and costs."""
