@@ -46,8 +46,8 @@ with AnyReader([pathlib.Path(sys.argv[1])]) as reader, writer:
 #: Far quicker than flying on. All of the package's types but String start with their stamp.
 REPEAT_TEN_TIMES = """
 import sys
-from flexwing_control.analysis.bag.reader import Bag
-from flexwing_control.analysis.bag.writer import BagWriter
+from flexwing_control.recordings.bag.reader import Bag
+from flexwing_control.recordings.bag.writer import BagWriter
 bag, channels = BagWriter(sys.argv[2], durable=False), {}
 for shift in range(0, 36000, 3600):
     for topic, time, _, data in Bag(sys.argv[1]).records():

@@ -8,10 +8,10 @@ import argparse
 import numpy as np
 from matplotlib.figure import Figure
 
+from flexwing_control.launching.graph import FlightOptions, describe
 from flexwing_control.signals import AXES, STATE_NAMES, Command, Sample
-from flexwing_control.sim.campaign_flight import GainWatch
-from flexwing_control.sim.graph import FlightOptions, describe
 from flexwing_control.sim.offline import OfflineFlight
+from flexwing_control.studies.campaign.flight import GainWatch
 
 SECONDS = 20.0
 ANGLES = {"theta": "pitch (rad)", "phi": "roll (rad)"}  # one for each axis

@@ -22,12 +22,13 @@ from sensor_msgs.msg import JointState
 
 from benchmarks.row import Row, at_most
 from flexwing_control import settings
+from flexwing_control.launching.graph import FlightOptions, describe
+from flexwing_control.launching.processes import node_command, start_child, stop_child
 from flexwing_control.nodes.base import make_executor, start_ros
 from flexwing_control.nodes.messages import set_stamp, state_queue
+from flexwing_control.settings.node_spec import NodeSpec
 from flexwing_control.signals import FAILSAFE_FRAME, SIMULATED_FRAME, encode_state
-from flexwing_control.sim.graph import FlightOptions, NodeSpec, describe
 from flexwing_control.sim.offline import OfflineFlight
-from flexwing_control.sim.processes import node_command, start_child, stop_child
 
 SCENARIO = "gusty"  # where the learner works hardest
 ECHOES = ("EventsExecutor", "SingleThreadedExecutor")

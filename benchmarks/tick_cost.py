@@ -10,8 +10,8 @@ from scipy.linalg import expm, solve_discrete_are
 from benchmarks.row import Row, at_most, speed_up
 from flexwing_control import Controller
 from flexwing_control.aircraft import glider
+from flexwing_control.launching.graph import FlightOptions, describe
 from flexwing_control.signals import AXES
-from flexwing_control.sim.graph import FlightOptions, describe
 from flexwing_control.sim.offline import OfflineFlight
 
 STEPS_BETWEEN_BASELINES = 500

@@ -13,8 +13,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from benchmarks.row import Row
-from flexwing_control.sim.graph import FlightOptions, also_waiting_for, describe
-from flexwing_control.sim.processes import node_command, start_child, stop_child
+from flexwing_control.launching.graph import FlightOptions, also_waiting_for, describe
+from flexwing_control.launching.processes import node_command, start_child, stop_child
 
 ADDRESSES = ("192.0.2.1", "192.0.2.2")  # reserved for examples; routed only in our namespaces
 PARTITION = 2.0  # s

@@ -2,8 +2,8 @@
 
 from launch import LaunchDescription
 
-from flexwing_control.sim.hil_graph import LAUNCH_HELP, describe_launch
-from flexwing_control.sim.ros_launch import launch_description, node_actions
+from flexwing_control.launching.hardware_graph import LAUNCH_HELP, describe_launch
+from flexwing_control.launching.ros_launch import launch_description, node_actions
 
 
 def generate_launch_description() -> LaunchDescription:

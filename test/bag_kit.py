@@ -7,18 +7,18 @@ from typing import NamedTuple
 
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
 
-from flexwing_control.analysis import messages
-from flexwing_control.analysis.bag.reader import Bag
-from flexwing_control.analysis.bag.types import typestore
-from flexwing_control.analysis.flight_log import read_json
-from flexwing_control.analysis.offline_recorder import OfflineRecorder
 from flexwing_control.cli.main import main
 from flexwing_control.control.flight.flight_controller import FlightController
 from flexwing_control.control.flight.journal import Journal
 from flexwing_control.errors import InputError
+from flexwing_control.launching.graph import FlightOptions, describe
+from flexwing_control.recordings import messages
+from flexwing_control.recordings.bag.reader import Bag
+from flexwing_control.recordings.bag.types import typestore
+from flexwing_control.recordings.flight_log import read_json
+from flexwing_control.recordings.offline_recorder import OfflineRecorder
 from flexwing_control.settings import configuration_text
 from flexwing_control.sim.flight import Flight
-from flexwing_control.sim.graph import FlightOptions, describe
 from flexwing_control.sim.offline import OfflineFlight
 
 MILLISECOND = 1_000_000

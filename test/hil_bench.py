@@ -2,12 +2,12 @@
 
 from flexwing_control import settings
 from flexwing_control.control.flight.flight_controller import FlightController
-from flexwing_control.hardware.emulator.autopilot import EmulatedAutopilot
-from flexwing_control.hardware.emulator.loopback import Loopback
 from flexwing_control.hardware.mavlink import health
+from flexwing_control.launching.graph import FlightOptions
+from flexwing_control.launching.hardware_graph import hardware_config
 from flexwing_control.signals import Command
-from flexwing_control.sim.graph import FlightOptions
-from flexwing_control.sim.hil_graph import hardware_config
+from flexwing_control.sim.emulator.autopilot import EmulatedAutopilot
+from flexwing_control.sim.emulator.loopback import Loopback
 
 UNUSED = {"connection": "/dev/unused"}
 NOISELESS = {f"sensors.{name}_noise": 0 for name in ("velocity", "rate", "attitude", "heading")}

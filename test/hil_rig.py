@@ -7,8 +7,8 @@ import time
 import yaml
 from sensor_msgs.msg import JointState
 
-from flexwing_control.sim.graph import FlightOptions
-from flexwing_control.sim.hil_graph import describe_hardware, loopback_pair
+from flexwing_control.launching.graph import FlightOptions
+from flexwing_control.launching.hardware_graph import describe_hardware, loopback_pair
 
 
 class Rig:

@@ -13,11 +13,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from flexwing_control.aircraft.trim_point import TRIM_STATE
-from flexwing_control.analysis import messages
-from flexwing_control.analysis.flight_log import read_flight
 from flexwing_control.analysis.report.traces import peak_rows, signal
-from flexwing_control.analysis.series import STATE
 from flexwing_control.hardware.frames import fill_odometry
+from flexwing_control.recordings import messages
+from flexwing_control.recordings.flight_log import read_flight
+from flexwing_control.recordings.series import STATE
 from flexwing_control.signals import STATE_NAMES, Sample
 
 

@@ -12,9 +12,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from mcap.writer import CompressionType, Writer
 
-from flexwing_control.analysis import messages
-from flexwing_control.analysis.bag import limits
 from flexwing_control.errors import InputError
+from flexwing_control.recordings import messages
+from flexwing_control.recordings.bag import limits
 
 PUBLIC_COUNTS = {
     "v4_sqlite_talker": 20,

@@ -11,10 +11,10 @@ from rosbags.highlevel import AnyReader
 from rosbags.interfaces import QosDurability, QosReliability
 
 from flexwing_control import __version__
-from flexwing_control.analysis import messages
-from flexwing_control.analysis.bag.types import STRING, definition
-from flexwing_control.analysis.bag.writer import BagWriter
 from flexwing_control.errors import InputError
+from flexwing_control.recordings import messages
+from flexwing_control.recordings.bag.types import STRING, definition
+from flexwing_control.recordings.bag.writer import BagWriter
 
 
 def decode_with_rosbags(path):

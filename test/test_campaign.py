@@ -18,11 +18,11 @@ import pytest
 from flexwing_control.cli import campaign as command
 from flexwing_control.cli.main import main
 from flexwing_control.control.learner import Learner
-from flexwing_control.sim import campaign, campaign_flight
-from flexwing_control.sim.campaign_flight import Score, fly_run
-from flexwing_control.sim.campaign_summary import summarise
-from flexwing_control.sim.graph import FlightOptions, describe
+from flexwing_control.launching.graph import FlightOptions, describe
 from flexwing_control.sim.offline import OfflineFlight
+from flexwing_control.studies.campaign import flight, runner
+from flexwing_control.studies.campaign.flight import Score, fly_run
+from flexwing_control.studies.campaign.summary import summarise
 
 ROOT = Path(__file__).parents[1]
 
@@ -88,7 +88,7 @@ def test_a_dask_cluster_gives_the_same_results(one_core, tmp_path, no_figures):
 
 def test_a_missing_dask_cluster_is_one_line(tmp_path, monkeypatch, capsys):
     pytest.importorskip("distributed")
-    monkeypatch.setattr(campaign, "CONNECT_TIMEOUT", 0.2)
+    monkeypatch.setattr(runner, "CONNECT_TIMEOUT", 0.2)
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{unused.getsockname()[1]}"
@@ -204,14 +204,14 @@ def scripted(gains):
 def test_only_trading_a_stable_gain_for_an_unstable_one_counts(
     tmp_path, monkeypatch, gains, plant, expected
 ):
-    monkeypatch.setattr(campaign_flight, "find_learner", lambda _: scripted(gains))
-    run = campaign.plan(["noisy"], ["fixed"], range(1), config(tmp_path))[0]
+    monkeypatch.setattr(flight, "find_learner", lambda _: scripted(gains))
+    run = runner.plan(["noisy"], ["fixed"], range(1), config(tmp_path))[0]
     run.nodes[0].parameters.update(plant)
     assert fly_run(run)["lateral"].destabilised == expected
 
 
 def test_a_gain_that_the_aircraft_outgrows_is_not_the_learners_fault(tmp_path):
-    run = campaign.plan(["changed"], [], range(1), config(tmp_path))[0]
+    run = runner.plan(["changed"], [], range(1), config(tmp_path))[0]
     run.nodes[0].parameters["variation.time"] = 1.0
     scores = [fly_run(replace(run, seed=seed))["lateral"] for seed in range(20)]
     assert any(math.isinf(score.cost_ratio) for score in scores)
@@ -226,7 +226,7 @@ def test_the_table_takes_the_worse_axis_and_marks_missed_targets():
         }
 
     flown = [scores(1.0, 1.0005, 10.4), scores(1.0, 1.0007, 10.2), scores(math.inf, 1.0, 99, True)]
-    runs = campaign.plan(["nominal"], ["paper"], range(3))
+    runs = runner.plan(["nominal"], ["paper"], range(3))
     rows = summarise(list(zip(runs, flown + 3 * [scores(1.0, 1.0, 10.0)], strict=True)))
     assert [(row.measure, row.figures["paper"], row.missed) for row in rows] == [
         ("cost ratio", [1.0005, math.inf], ["paper"]),
@@ -239,5 +239,5 @@ def test_the_table_takes_the_worse_axis_and_marks_missed_targets():
 def test_the_textbook_baseline_finds_the_optimum_on_exact_data(tmp_path):
     pytest.importorskip("control")
     learners = ["benchmarks.certainty_equivalence:CertaintyEquivalence"]
-    run = campaign.plan(["blank"], learners, range(1), config(tmp_path, 10))[0]
+    run = runner.plan(["blank"], learners, range(1), config(tmp_path, 10))[0]
     assert all(score.cost_ratio < 1.001 for score in fly_run(run).values())

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from flexwing_control import InputError
-from flexwing_control.sim.graph import OPTION_HELP, FlightOptions, describe
+from flexwing_control.launching.graph import OPTION_HELP, FlightOptions, describe
 from flexwing_control.sim.scenarios import SCENARIOS
 
 

@@ -4,7 +4,7 @@ import pytest
 
 from flexwing_control.cli.main import main
 from flexwing_control.errors import InputError
-from flexwing_control.sim.hil_graph import describe_launch
+from flexwing_control.launching.hardware_graph import describe_launch
 
 PORT = {"connection": "/dev/ttyACM0"}
 

@@ -7,12 +7,12 @@ import pytest
 from bag_kit import flexwing, message, only, read, record, write
 
 from flexwing_control.aircraft import glider
-from flexwing_control.analysis import messages
 from flexwing_control.control.lqr.riccati import cost_ratio
+from flexwing_control.launching.graph import FlightOptions, describe
+from flexwing_control.recordings import messages
 from flexwing_control.settings.files import write_parameters
 from flexwing_control.signals import Command
 from flexwing_control.sim.flight import Flight
-from flexwing_control.sim.graph import FlightOptions, describe
 
 
 def ratios(outcome):

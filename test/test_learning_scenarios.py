@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from flexwing_control.control.lqr.riccati import stabilises
-from flexwing_control.sim.graph import FlightOptions, describe
+from flexwing_control.launching.graph import FlightOptions, describe
 from flexwing_control.sim.offline import OfflineFlight
 from flexwing_control.sim.scenarios import SCENARIOS
 

@@ -6,9 +6,9 @@ import pytest
 from flexwing_control import settings
 from flexwing_control.aircraft.glider import MODELS
 from flexwing_control.aircraft.linear import LinearAircraft
+from flexwing_control.launching.graph import FlightOptions, describe
 from flexwing_control.signals import Command, Sample, decode_state, encode_state
 from flexwing_control.sim.flight import Flight
-from flexwing_control.sim.graph import FlightOptions, describe
 from flexwing_control.sim.offline import OfflineFlight
 
 AT_TRIM = {"longitudinal.initial_state": [0] * 4, "lateral.initial_state": [0] * 5}

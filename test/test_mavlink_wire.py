@@ -12,13 +12,13 @@ from pymavlink import mavutil
 
 from flexwing_control import settings
 from flexwing_control.errors import InputError
-from flexwing_control.hardware.emulator.terminal import PseudoTerminal
 from flexwing_control.hardware.mavlink import health
 from flexwing_control.hardware.mavlink.link import MavlinkLink
 from flexwing_control.hardware.mavlink.port import Port
 from flexwing_control.hardware.mavlink.wire import Codec, mavlink, read_key
+from flexwing_control.launching.hardware_graph import loopback_pair
 from flexwing_control.settings.connection import parse_connection
-from flexwing_control.sim.hil_graph import loopback_pair
+from flexwing_control.sim.emulator.terminal import PseudoTerminal
 
 KEY = bytes(range(32))
 

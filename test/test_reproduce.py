@@ -8,18 +8,18 @@ import pytest
 
 from flexwing_control.aircraft import glider
 from flexwing_control.cli.main import main
+from flexwing_control.launching.graph import FlightOptions, describe
 from flexwing_control.signals import AXES
-from flexwing_control.sim import printed, studies
-from flexwing_control.sim.comparison import pole_difference
-from flexwing_control.sim.graph import FlightOptions, describe
 from flexwing_control.sim.offline import OfflineFlight
+from flexwing_control.studies.paper import cases, printed
+from flexwing_control.studies.paper.comparison import pole_difference
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 
 @pytest.fixture
 def short_flights(monkeypatch):
-    monkeypatch.setattr(studies, "DURATION", 2.0)
+    monkeypatch.setattr(cases, "DURATION", 2.0)
 
 
 def test_every_printed_pole_is_matched_and_every_figure_drawn(short_flights, tmp_path, capsys):
@@ -40,34 +40,34 @@ def test_every_printed_pole_is_matched_and_every_figure_drawn(short_flights, tmp
 
 @pytest.mark.parametrize(("axis", "settling"), [(AXES[0], 14.65), (AXES[1], 14.46)])
 def test_case_1_settles_as_the_reference_does(axis, settling):
-    assert studies.fly_study(1, False, axis, 0).settling_s == pytest.approx(settling, abs=0.02)
+    assert cases.fly_study(1, False, axis, 0).settling_s == pytest.approx(settling, abs=0.02)
 
 
 @pytest.mark.parametrize("riccati", [False, True])
 def test_case_1_is_the_nominal_scenario(short_flights, riccati):
     flown = OfflineFlight(describe(FlightOptions("nominal", "paper", riccati, 2.0))).fly()
     for axis in AXES:
-        cost = studies.fly_study(1, riccati, axis, 0).flight_cost
+        cost = cases.fly_study(1, riccati, axis, 0).flight_cost
         assert cost == pytest.approx(flown["axes"][axis.name]["flight_cost"], rel=1e-4)
 
 
 def test_case_2_shakes_a_minus_i_and_b_within_the_bound_and_repeats(short_flights):
-    study = studies.fly_study(2, True, AXES[0], seed=3)
+    study = cases.fly_study(2, True, AXES[0], seed=3)
     A, B = glider.MODELS["longitudinal"]
     for drawn, nominal in ((study.models.A - np.eye(4), A - np.eye(4)), (study.models.B, B)):
         assert (np.abs(drawn - nominal) <= 0.5 * np.abs(nominal) + 1e-15).all()
         factors = drawn[:, nominal != 0] / nominal[nominal != 0]
         assert factors.std() == pytest.approx(0.5 / 3, rel=0.1)
-    assert (studies.fly_study(2, False, AXES[0], seed=3).models.A == study.models.A).all()
-    assert (studies.fly_study(2, True, AXES[0], seed=3).states == study.states).all()
-    assert (studies.fly_study(2, True, AXES[0], seed=4).states != study.states).any()
+    assert (cases.fly_study(2, False, AXES[0], seed=3).models.A == study.models.A).all()
+    assert (cases.fly_study(2, True, AXES[0], seed=3).states == study.states).all()
+    assert (cases.fly_study(2, True, AXES[0], seed=4).states != study.states).any()
 
 
 def test_case_2_lets_the_learner_act_through_the_disturbance_of_b_alone(short_flights, monkeypatch):
-    monkeypatch.setitem(studies.CASES, 2, "nominal")  # no disturbance, so no authority
-    study = studies.fly_study(2, True, AXES[1], seed=0)
+    monkeypatch.setitem(cases.CASES, 2, "nominal")  # no disturbance, so no authority
+    study = cases.fly_study(2, True, AXES[1], seed=0)
     (A, B), z = glider.MODELS["lateral"], study.states[:-1]
-    u = (z @ studies.riccati_gain("lateral").T).clip(-glider.BAR_LIMIT, glider.BAR_LIMIT)
+    u = (z @ cases.riccati_gain("lateral").T).clip(-glider.BAR_LIMIT, glider.BAR_LIMIT)
     np.testing.assert_allclose(study.states[1:], z @ A.T + u @ B.T, atol=1e-12)
 
 

@@ -4,9 +4,9 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from flexwing_control.analysis import messages, series
-from flexwing_control.analysis.bag.types import JOINT_STATE, typestore
-from flexwing_control.analysis.layout import Layout
+from flexwing_control.recordings import messages, series
+from flexwing_control.recordings.bag.types import JOINT_STATE, typestore
+from flexwing_control.recordings.joint_state_layout import Layout
 from flexwing_control.signals import BODY_JOINTS, STATE_JOINTS, Sample
 
 NAMES = [STATE_JOINTS, STATE_JOINTS[::-1], BODY_JOINTS, ["bar_roll", "bar_pitch"], ["elbow"], []]

@@ -4,8 +4,8 @@ from pathlib import Path
 import pytest
 
 from flexwing_control import InputError, __version__, settings
+from flexwing_control.launching.graph import FlightOptions, describe, read_config
 from flexwing_control.settings.reference import reference_page
-from flexwing_control.sim.graph import FlightOptions, describe, read_config
 
 ROOT = Path(__file__).parents[1]
 SAMPLE = """\

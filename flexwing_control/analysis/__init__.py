@@ -1,4 +1,4 @@
-"""Bag reading and writing, replay and reports.
+"""Metrics, replay, learning and the report of a recorded flight.
 
 Private to the package.
 """

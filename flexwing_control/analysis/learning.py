@@ -7,11 +7,11 @@ from typing import Any, cast
 import numpy as np
 
 from flexwing_control.analysis.configuration import controller_settings
-from flexwing_control.analysis.progress import progress
 from flexwing_control.analysis.timeline import Timeline
 from flexwing_control.control.flight import saved_gains
 from flexwing_control.control.flight.flight_controller import SHADOW, FlightController
 from flexwing_control.control.learners.least_squares.learner import LeastSquaresLearner
+from flexwing_control.recordings.progress import progress
 from flexwing_control.signals import AXES
 
 MANOEUVRES = {

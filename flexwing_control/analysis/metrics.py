@@ -15,10 +15,10 @@ from flexwing_control.analysis.poles import (
     model_history,
     pole_history,
 )
-from flexwing_control.analysis.series import COMMAND, FAILSAFE
 from flexwing_control.analysis.timeline import UNCOMMANDED, Span, Timeline
 from flexwing_control.control.checks import axis_weights
 from flexwing_control.control.lqr.riccati import cost_ratio
+from flexwing_control.recordings.series import COMMAND, FAILSAFE
 from flexwing_control.signals import AXES, STATE_UNITS, Axis, Matrix
 from flexwing_control.sim.metrics import SETTLED_SHARE
 

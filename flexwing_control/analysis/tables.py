@@ -7,10 +7,10 @@ from typing import IO
 
 import numpy as np
 
-from flexwing_control.analysis.bag.storage import printable
 from flexwing_control.analysis.metrics import Analysis
-from flexwing_control.analysis.series import BAR, STATE
 from flexwing_control.control.flight.telemetry import TELEMETRY_NAMES
+from flexwing_control.recordings.bag.storage import printable
+from flexwing_control.recordings.series import BAR, STATE
 from flexwing_control.signals import BAR_JOINTS, STATE_NAMES, Matrix
 
 ROWS_AT_ONCE = 2048

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from flexwing_control.analysis.flight_log import FlightLog
-from flexwing_control.analysis.series import (
+from flexwing_control.control.flight.flight_controller import ENGAGED, MODES
+from flexwing_control.recordings.flight_log import FlightLog
+from flexwing_control.recordings.series import (
     BAR,
     COMMAND,
     FAILSAFE,
@@ -18,7 +19,6 @@ from flexwing_control.analysis.series import (
     Series,
     find_rows,
 )
-from flexwing_control.control.flight.flight_controller import ENGAGED, MODES
 from flexwing_control.signals import NANOSECONDS, Matrix
 
 CLOCK_JUMP = 1.0  # s by which stamps must part from the recorder's clock to count as a jump

@@ -5,7 +5,6 @@ from contextlib import redirect_stdout
 from pathlib import Path
 
 from flexwing_control import __version__
-from flexwing_control.analysis.bag.reader import Bag
 from flexwing_control.analysis.metrics import Analysis, measure
 from flexwing_control.analysis.report.page import MAX_BAGS, render
 from flexwing_control.analysis.tables import write_tables
@@ -14,6 +13,7 @@ from flexwing_control.cli.bag_arguments import add_flight_arguments, load_flight
 from flexwing_control.cli.bag_text import say, warn
 from flexwing_control.cli.output import print_json
 from flexwing_control.errors import InputError
+from flexwing_control.recordings.bag.reader import Bag
 
 FORMAT = 1  # of metrics.json and the tables beside it
 

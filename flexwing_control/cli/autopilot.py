@@ -13,17 +13,17 @@ from flexwing_control.cli.link_options import add_config_flags
 from flexwing_control.cli.output import print_json
 from flexwing_control.cli.sim_ros import stop_signals
 from flexwing_control.errors import InputError
-from flexwing_control.hardware.emulator.autopilot import EmulatedAutopilot
-from flexwing_control.hardware.emulator.faults import CONDITIONS
-from flexwing_control.hardware.emulator.firmware import FIRMWARES
-from flexwing_control.hardware.emulator.pilot import PILOTS
-from flexwing_control.hardware.emulator.terminal import PseudoTerminal
 from flexwing_control.hardware.mavlink.port import Port
+from flexwing_control.launching import hardware_graph
+from flexwing_control.launching.graph import OPTION_HELP, FlightOptions
 from flexwing_control.settings.connection import parse_connection
 from flexwing_control.signals import BAR_JOINTS, STATE_NAMES
-from flexwing_control.sim import hil_graph
-from flexwing_control.sim.graph import OPTION_HELP, FlightOptions
-from flexwing_control.sim.hil_flight import EmulatedFlight
+from flexwing_control.sim.emulator.autopilot import EmulatedAutopilot
+from flexwing_control.sim.emulator.faults import CONDITIONS
+from flexwing_control.sim.emulator.firmware import FIRMWARES
+from flexwing_control.sim.emulator.pilot import PILOTS
+from flexwing_control.sim.emulator.real_time import EmulatedFlight
+from flexwing_control.sim.emulator.terminal import PseudoTerminal
 
 TRUTH_COLUMNS = (
     "time_s", "steady_s", *STATE_NAMES, *BAR_JOINTS,
@@ -61,9 +61,9 @@ def run(args: argparse.Namespace) -> int:
     options = FlightOptions(
         duration=args.duration, seed=args.seed, config=args.config, namespace=args.namespace
     )
-    config = hil_graph.hardware_config(options)
-    link = hil_graph.link_settings(config, args.connection)
-    glider = hil_graph.glider_settings(options, config, link)
+    config = hardware_graph.hardware_config(options)
+    link = hardware_graph.link_settings(config, args.connection)
+    glider = hardware_graph.glider_settings(options, config, link)
     autopilot = EmulatedAutopilot(glider, link, args.firmware, args.pilot, args.hold)
     for assignment in args.set:
         _assign(autopilot, assignment)

@@ -4,9 +4,9 @@ import argparse
 from typing import Any
 
 from flexwing_control.analysis.configuration import read_overrides
-from flexwing_control.analysis.flight_log import ROLES, read_flight
 from flexwing_control.analysis.timeline import Timeline
 from flexwing_control.cli.output import add_json_flag
+from flexwing_control.recordings.flight_log import ROLES, read_flight
 from flexwing_control.settings.files import read_sections
 
 

@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Iterable
 
-from flexwing_control.analysis.bag.storage import printable
+from flexwing_control.recordings.bag.storage import printable
 
 
 def numbers(values: Iterable[float]) -> str:

@@ -13,11 +13,11 @@ from flexwing_control.cli.output import add_json_flag, print_json
 from flexwing_control.control.learners import LEARNERS
 from flexwing_control.errors import InputError
 from flexwing_control.settings.common import SEED
-from flexwing_control.sim.campaign import Results, fly_campaign, plan
-from flexwing_control.sim.campaign_flight import FIGURES, YARDSTICK, label
-from flexwing_control.sim.campaign_store import Store
-from flexwing_control.sim.campaign_summary import MEASURES, Row, summarise
 from flexwing_control.sim.scenarios import SCENARIOS
+from flexwing_control.studies.campaign.flight import FIGURES, YARDSTICK, label
+from flexwing_control.studies.campaign.runner import Results, fly_campaign, plan
+from flexwing_control.studies.campaign.store import Store
+from flexwing_control.studies.campaign.summary import MEASURES, Row, summarise
 
 MAX_SEEDS = 10_000
 LEGEND = f"""\
@@ -116,7 +116,7 @@ def _write_csv(path: Path, results: Results) -> None:
 
 
 def _write_figures(directory: Path, results: Results) -> list[str]:
-    from flexwing_control.sim.campaign_figures import draw_campaign
+    from flexwing_control.studies.campaign.figures import draw_campaign
 
     names = []
     for name, figure in draw_campaign(results):

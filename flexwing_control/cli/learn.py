@@ -4,12 +4,12 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from flexwing_control.analysis.bag.reader import Bag
 from flexwing_control.analysis.learning import learn
 from flexwing_control.cli.bag_arguments import add_flight_arguments, load_flight
 from flexwing_control.cli.bag_text import numbers, say, warn
 from flexwing_control.cli.output import print_json
 from flexwing_control.control.flight import saved_gains
+from flexwing_control.recordings.bag.reader import Bag
 
 NO_GAIN = 1
 

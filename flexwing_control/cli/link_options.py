@@ -3,8 +3,8 @@
 import argparse
 
 from flexwing_control.cli.output import add_json_flag
-from flexwing_control.sim.graph import FlightOptions
-from flexwing_control.sim.hil_graph import LAUNCH_HELP
+from flexwing_control.launching.graph import FlightOptions
+from flexwing_control.launching.hardware_graph import LAUNCH_HELP
 
 
 def add_config_flags(parser: argparse.ArgumentParser) -> None:

@@ -12,9 +12,9 @@ from flexwing_control.hardware.mavlink.health import ERROR, Finding
 from flexwing_control.hardware.mavlink.link import MavlinkLink
 from flexwing_control.hardware.mavlink.port import Port
 from flexwing_control.hardware.mavlink.preflight import Preflight
+from flexwing_control.launching import hardware_graph
+from flexwing_control.launching.graph import FlightOptions
 from flexwing_control.settings.table import Parameter
-from flexwing_control.sim import hil_graph
-from flexwing_control.sim.graph import FlightOptions
 
 VERDICTS = ("ok", "warn", "fail")
 WAIT = Parameter("wait", 5.0, "seconds to wait for a heartbeat (default: 5)", positive=True)
@@ -22,7 +22,7 @@ LONGEST_READ = 0.005  # s
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--connection", help=hil_graph.LAUNCH_HELP["connection"])
+    parser.add_argument("--connection", help=hardware_graph.LAUNCH_HELP["connection"])
     parser.add_argument(
         "--move-servos", action="store_true", help="on the ground: move each a fifth of its travel"
     )
@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     options = FlightOptions(config=args.config, namespace=args.namespace)
-    settings = hil_graph.describe_hardware(options, args.connection)[0].parameters
+    settings = hardware_graph.describe_hardware(options, args.connection)[0].parameters
     patience = WAIT.coerce(args.wait)
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the servos are released
     with closing(Port(settings["connection"])) as port:

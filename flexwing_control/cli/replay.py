@@ -5,7 +5,6 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from flexwing_control.analysis.bag.reader import Bag
 from flexwing_control.analysis.replay.comparison import Replay
 from flexwing_control.analysis.tables import write_numbers
 from flexwing_control.analysis.verdict import count_actions
@@ -13,6 +12,7 @@ from flexwing_control.cli.bag_arguments import add_flight_arguments, load_flight
 from flexwing_control.cli.bag_text import numbers, say, warn
 from flexwing_control.cli.output import print_json
 from flexwing_control.control.learners import LEARNERS
+from flexwing_control.recordings.bag.reader import Bag
 
 DIVERGED = 1
 

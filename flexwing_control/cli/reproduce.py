@@ -11,9 +11,9 @@ from typing import Any
 from flexwing_control import settings
 from flexwing_control.cli.markdown import markdown_table
 from flexwing_control.cli.output import add_json_flag, print_json
-from flexwing_control.sim.comparison import compare
-from flexwing_control.sim.printed import Pole
-from flexwing_control.sim.studies import fly_studies
+from flexwing_control.studies.paper.cases import fly_studies
+from flexwing_control.studies.paper.comparison import compare
+from flexwing_control.studies.paper.printed import Pole
 
 Row = Mapping[str, Any]
 
@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from flexwing_control.sim.study_figures import draw_studies
+    from flexwing_control.studies.paper.figures import draw_studies
 
     seed = settings.coerce("plant_node", {"seed": args.seed})["seed"]
     args.out.mkdir(parents=True, exist_ok=True)

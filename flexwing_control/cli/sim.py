@@ -10,7 +10,8 @@ from flexwing_control.cli.sim_display import StatusLine, report
 from flexwing_control.cli.sim_ros import fly_on_ros, prepare_ros
 from flexwing_control.control.flight.gain_store import LearningStore
 from flexwing_control.errors import InputError
-from flexwing_control.sim.graph import OPTION_HELP, FlightOptions, NodeSpec, describe
+from flexwing_control.launching.graph import OPTION_HELP, FlightOptions, describe
+from flexwing_control.settings.node_spec import NodeSpec
 from flexwing_control.sim.offline import Listener, OfflineFlight
 from flexwing_control.sim.scenarios import SCENARIOS
 
@@ -64,7 +65,7 @@ def _fly_offline(nodes: list[NodeSpec], record: str | None) -> dict[str, Any]:
     with ExitStack() as stack:
         listeners: list[Listener] = []
         if record:
-            from flexwing_control.analysis.offline_recorder import OfflineRecorder
+            from flexwing_control.recordings.offline_recorder import OfflineRecorder
 
             directory = offline.settings["recorder_node"]["directory"]
             listeners.append(stack.enter_context(OfflineRecorder(directory, nodes[0].namespace)))

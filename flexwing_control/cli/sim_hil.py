@@ -13,13 +13,14 @@ from typing import Any
 from flexwing_control.cli.sim_display import StatusLine, report
 from flexwing_control.cli.sim_ros import prepare_ros, stop_signals
 from flexwing_control.errors import InputError
-from flexwing_control.hardware.emulator.autopilot import EmulatedAutopilot
 from flexwing_control.hardware.mavlink.port import Port
-from flexwing_control.sim import hil_graph
-from flexwing_control.sim.graph import FlightOptions, NodeSpec
-from flexwing_control.sim.hil_flight import EmulatedFlight
+from flexwing_control.launching import hardware_graph
+from flexwing_control.launching.graph import FlightOptions
+from flexwing_control.launching.processes import NodeProcesses
+from flexwing_control.settings.node_spec import NodeSpec
+from flexwing_control.sim.emulator.autopilot import EmulatedAutopilot
+from flexwing_control.sim.emulator.real_time import EmulatedFlight
 from flexwing_control.sim.metrics import score_flight
-from flexwing_control.sim.processes import NodeProcesses
 
 DEFAULT_DURATION = 30.0  # s
 LONGEST_START = 60.0  # s for the nodes to come up and the controller to engage
@@ -31,14 +32,14 @@ def run(args: argparse.Namespace, options: FlightOptions) -> int:
         raise InputError("scenario: --hil flies the nonlinear glider; set plant_node in --config")
     if options.lockstep is not None:
         raise InputError("lockstep: an autopilot does not wait for commands")
-    config = hil_graph.hardware_config(options)
+    config = hardware_graph.hardware_config(options)
     if options.duration is None and "duration" not in config["plant_node"]:
         options = replace(options, duration=DEFAULT_DURATION)
-    ours, theirs = hil_graph.loopback_pair()
-    nodes = hil_graph.describe_hardware(options, ours)
+    ours, theirs = hardware_graph.loopback_pair()
+    nodes = hardware_graph.describe_hardware(options, ours)
     nodes[:2] = [replace(node, ends_flight=True) for node in nodes[:2]]  # nobody restarts them here
     link = nodes[0].parameters
-    glider = hil_graph.glider_settings(options, config, link)
+    glider = hardware_graph.glider_settings(options, config, link)
     flight = EmulatedFlight(EmulatedAutopilot(glider, link, hold=True), glider["duration"])
     prepare_ros(args.network)
     return report(_fly(nodes, flight, theirs), args.json)

@@ -11,8 +11,9 @@ from typing import Any
 
 from flexwing_control.cli.sim_display import StatusLine
 from flexwing_control.errors import InputError
-from flexwing_control.sim.graph import NodeSpec, also_waiting_for
-from flexwing_control.sim.processes import NodeProcesses
+from flexwing_control.launching.graph import also_waiting_for
+from flexwing_control.launching.processes import NodeProcesses
+from flexwing_control.settings.node_spec import NodeSpec
 
 
 def prepare_ros(network: bool) -> None:

@@ -3,9 +3,9 @@
 import argparse
 from collections import deque
 
-from flexwing_control.analysis.bag.reader import Bag
 from flexwing_control.cli.bag_text import say, warn
 from flexwing_control.cli.output import add_json_flag, print_json
+from flexwing_control.recordings.bag.reader import Bag
 from flexwing_control.signals import NANOSECONDS
 
 

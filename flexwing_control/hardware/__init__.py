@@ -1,4 +1,4 @@
-"""Frames, trim, MAVLink and the emulated autopilot.
+"""What joins the controller to a real aircraft: frames, trim, odometry and MAVLink.
 
 Private to the package.
 """

@@ -14,8 +14,8 @@ from std_msgs.msg import String
 from flexwing_control.control.flight.telemetry import describe_event, gain_names
 from flexwing_control.nodes.base import make_executor, start_ros
 from flexwing_control.nodes.messages import latched
+from flexwing_control.settings.node_spec import NodeSpec
 from flexwing_control.signals import AXES
-from flexwing_control.sim.graph import NodeSpec
 from flexwing_control.sim.metrics import score_flight
 
 

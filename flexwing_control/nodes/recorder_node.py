@@ -15,12 +15,12 @@ from typing import Any
 
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
-from flexwing_control.analysis.bag.writer import BagWriter, Channel
-from flexwing_control.analysis.recorded_topics import RECORDED_TOPICS
 from flexwing_control.errors import InputError
 from flexwing_control.nodes import messages
 from flexwing_control.nodes.arguments import NodeArguments
 from flexwing_control.nodes.base import ERROR, OK, Diagnosis, FlexwingNode, run_node
+from flexwing_control.recordings.bag.writer import BagWriter, Channel
+from flexwing_control.recordings.recorded_topics import RECORDED_TOPICS
 
 WRITE_PERIOD = 0.4  # s; with the journal's own quarter second, a crash loses under one
 DISCOVERY_PERIOD = 0.5  # s

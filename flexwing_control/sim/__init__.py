@@ -1,4 +1,4 @@
-"""Scenarios, the node graph, the offline loop, campaigns and the paper's studies.
+"""Scenarios, the offline loop and the emulated autopilot.
 
 Private to the package.
 """

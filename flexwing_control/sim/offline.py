@@ -6,10 +6,10 @@ from typing import Any, Protocol
 from flexwing_control.control.flight.flight_controller import FlightController
 from flexwing_control.control.flight.journal import Journal
 from flexwing_control.control.learner import Learner, Problem
+from flexwing_control.settings.node_spec import NodeSpec
 from flexwing_control.settings.riccati_node import nominal_gain
 from flexwing_control.signals import NANOSECONDS, Command, Sample
 from flexwing_control.sim.flight import Flight
-from flexwing_control.sim.graph import NodeSpec
 from flexwing_control.sim.metrics import score_flight
 
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from flexwing_control.analysis.replay.player import JOURNALLED, TIME, Player
-from flexwing_control.analysis.series import COMMAND, FAILSAFE, Integers, Series
 from flexwing_control.analysis.timeline import Timeline
+from flexwing_control.recordings.series import COMMAND, FAILSAFE, Integers, Series
 from flexwing_control.signals import AXES, NANOSECONDS, Matrix
 
 TOLERANCE = 1e-9  # rad

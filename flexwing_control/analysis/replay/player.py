@@ -10,12 +10,12 @@ import numpy as np
 
 from flexwing_control import __version__
 from flexwing_control.analysis.configuration import CONTROLLER, controller_settings
-from flexwing_control.analysis.progress import progress
 from flexwing_control.analysis.replay.inputs import Batch, Reconstruction, StateFinder, read_journal
-from flexwing_control.analysis.series import FAILSAFE, Series
 from flexwing_control.analysis.timeline import Timeline
 from flexwing_control.control.flight.flight_controller import FlightController
 from flexwing_control.errors import InputError
+from flexwing_control.recordings.progress import progress
+from flexwing_control.recordings.series import FAILSAFE, Series
 from flexwing_control.signals import NANOSECONDS, Command, Sample
 
 #: The columns that replayed commands have beyond those of recorded ones.

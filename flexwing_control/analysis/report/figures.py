@@ -9,9 +9,9 @@ import numpy as np
 from flexwing_control.analysis.metrics import Analysis
 from flexwing_control.analysis.poles import learning_columns
 from flexwing_control.analysis.report.traces import Trace, label, pack, peak_rows, signal
-from flexwing_control.analysis.series import BAR, FAILSAFE
 from flexwing_control.analysis.timeline import Span
 from flexwing_control.control.flight.telemetry import TELEMETRY_NAMES, gain_names
+from flexwing_control.recordings.series import BAR, FAILSAFE
 from flexwing_control.signals import AXES, BAR_JOINTS, STATE_NAMES, STATE_UNITS, Matrix
 
 #: The most points of a trace, shared out among the bags. They keep the page under 10 MB.

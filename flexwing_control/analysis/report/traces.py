@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from flexwing_control.analysis.series import Integers
+from flexwing_control.recordings.series import Integers
 from flexwing_control.signals import Matrix
 
 Trace = dict[str, Any]

@@ -7,7 +7,7 @@ from typing import Any
 from flexwing_control.hardware.bar import BarEstimator
 from flexwing_control.hardware.mavlink.calibration import Calibration
 from flexwing_control.hardware.mavlink.clock import AutopilotClock
-from flexwing_control.hardware.mavlink.gate import ServoGate
+from flexwing_control.hardware.mavlink.interlock import ServoGate
 from flexwing_control.hardware.mavlink.vehicle import Reading, Vehicle
 from flexwing_control.hardware.mavlink.wire import Codec, Message, mavlink, read_key
 from flexwing_control.hardware.trim import Trimmer

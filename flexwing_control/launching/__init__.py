@@ -1,0 +1,1 @@
+"""The simulated and the hardware node graph, and their two launchers."""

@@ -1,0 +1,129 @@
+"""The hardware graph, described once for ``hil.launch.py`` and ``flexwing sim --hil``."""
+
+import socket
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from flexwing_control import settings
+from flexwing_control.control.flight.flight_controller import STANDBY
+from flexwing_control.errors import InputError
+from flexwing_control.launching.graph import (
+    OPTION_HELP,
+    FlightOptions,
+    companions,
+    given,
+    read_config,
+)
+from flexwing_control.settings.connection import FORMS
+from flexwing_control.settings.node_spec import NodeSpec
+from flexwing_control.settings.table import Parameter, Values
+
+BASE_CONFIG = "config/hardware.yaml"
+LAUNCH_HELP = {
+    "connection": f"the autopilot: {FORMS}",
+    "emulate": "true starts an emulated autopilot instead (default: false)",
+    "config": f"a ROS parameter file, laid over {BASE_CONFIG}",
+    "duration": "seconds of emulated flight (default: endless)",
+    **{name: OPTION_HELP[name] for name in ("learner", "riccati", "seed", "namespace", "record")},
+}
+
+
+def describe_hardware(options: FlightOptions, connection: str | None = None) -> list[NodeSpec]:
+    """Return the nodes in the order in which to stop them. None of them engages."""
+    config = hardware_config(options)
+    link = link_settings(config, connection)
+    flags = given(learner=options.learner, seed=options.seed, riccati=options.riccati)
+    controller = settings.resolve(
+        "controller_node", {"rate": link["rate"]}, config["controller_node"], flags
+    )
+    _check_together(controller, link)
+    namespace = options.absolute_namespace
+    return [
+        NodeSpec("mavlink_node", namespace, link),
+        NodeSpec("controller_node", namespace, controller),
+        *companions(options, config, controller),
+    ]
+
+
+def describe_launch(arguments: Mapping[str, str]) -> list[NodeSpec]:
+    """Return the graph for the launch arguments that were given, with any emulator last."""
+    flags: dict[str, Any] = dict(arguments)
+    connection = flags.pop("connection", None)
+    emulate = Parameter("emulate", False, "").coerce(flags.pop("emulate", False))
+    if emulate and connection:
+        raise InputError("connection: give it or emulate:=true, not both")
+    options = FlightOptions(**flags)
+    if not emulate:
+        if options.duration is not None:
+            raise InputError("duration: only an emulated flight has one")
+        return describe_hardware(options, connection)
+
+    ours, theirs = loopback_pair()
+    nodes = describe_hardware(options, ours)
+    glider = glider_settings(options, hardware_config(options), nodes[0].parameters)
+    namespace = options.absolute_namespace
+    passed = given(config=options.config, seed=options.seed, duration=options.duration)
+    passed |= {"connection": theirs, "namespace": namespace}
+    command = ("autopilot", *(f"--{name}={value}" for name, value in passed.items()))
+    return [*nodes, NodeSpec("autopilot", namespace, glider, ends_flight=True, command=command)]
+
+
+def hardware_config(options: FlightOptions) -> dict[str, Values]:
+    """Lay the user's file over the shipped one, so that no limit goes by being left out."""
+    base = read_config(replace(options, config=str(base_config())))
+    return {node: base[node] | values for node, values in read_config(options).items()}
+
+
+def link_settings(config: dict[str, Values], connection: str | None) -> Values:
+    return settings.resolve("mavlink_node", config["mavlink_node"], given(connection=connection))
+
+
+def glider_settings(options: FlightOptions, config: dict[str, Values], link: Values) -> Values:
+    """Return the emulated glider's settings. It is stepped at the link's rate."""
+    glider = settings.resolve(
+        "plant_node",
+        config["plant_node"],
+        given(duration=options.duration, seed=options.seed, rate=link["rate"]),
+    )
+    if glider["model"] != "nonlinear":
+        raise InputError("model: the emulated autopilot flies only the nonlinear glider")
+    return glider
+
+
+def base_config() -> Path:
+    """Find the shipped file, in a checkout or under the prefix of a pip or colcon install."""
+    parents = Path(__file__).resolve().parents
+    for root in (parents[2], *(prefix / "share/flexwing_control" for prefix in parents)):
+        if (root / BASE_CONFIG).is_file():
+            return root / BASE_CONFIG
+    raise InputError(f"{BASE_CONFIG} is missing from this installation; install the package again")
+
+
+def loopback_pair() -> tuple[str, str]:
+    """Return the link's connection and the emulator's, on a UDP port that is free now."""
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
+        probe.bind(("127.0.0.1", 0))
+        place = f"127.0.0.1:{probe.getsockname()[1]}"
+    return f"udpin:{place}", f"udpout:{place}"
+
+
+def _check_together(controller: Values, link: Values) -> None:
+    if controller["mode"] != STANDBY:
+        raise InputError(
+            f"mode: hardware starts in standby, not {controller['mode']}, so that a restart never "
+            "engages; remove it from the file and set it once the nodes are up"
+        )
+    if controller["lockstep"]:
+        raise InputError("lockstep: an autopilot does not wait for commands")
+    if controller["rate"] != link["rate"]:
+        raise InputError(
+            f"rate: controller_node has {controller['rate']:g} and mavlink_node {link['rate']:g};"
+            " set it for mavlink_node alone, or under /**"
+        )
+    if link["command_timeout"] <= controller["state_timeout"]:
+        raise InputError(
+            "command_timeout: mavlink_node's must be above controller_node's state_timeout, "
+            "or the servos are released before the ramp to trim begins"
+        )

@@ -1,0 +1,1 @@
+"""Reading and writing recorded flights. Nothing here judges them."""

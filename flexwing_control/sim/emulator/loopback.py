@@ -1,0 +1,42 @@
+"""The link and the emulated autopilot joined in one process, with no ROS, port or clock."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from flexwing_control.control.flight.flight_controller import FlightController
+from flexwing_control.hardware.mavlink.link import MavlinkLink
+from flexwing_control.signals import NANOSECONDS, Sample
+from flexwing_control.sim.emulator.autopilot import EmulatedAutopilot
+
+
+class Loopback:
+    """The same MAVLink bytes as on the real rig, as fast as they compute, and repeatable."""
+
+    def __init__(self, autopilot: EmulatedAutopilot, settings: Mapping[str, Any]) -> None:
+        self.autopilot = autopilot
+        self.link = MavlinkLink(settings, autopilot.receive, epoch_ns=NANOSECONDS)
+        self._pilot_override = False
+
+    @property
+    def now(self) -> float:
+        return self.autopilot.time
+
+    def step(self, controller: FlightController | None = None) -> list[Sample]:
+        """Fly one period and return the states that came of it, which a controller answers."""
+        data = self.autopilot.step()
+        samples = self.link.receive(self.now, data)
+        if controller:
+            self._serve(controller, samples)
+        return samples
+
+    def _serve(self, controller: FlightController, samples: list[Sample]) -> None:
+        gate, now = self.link.gate, self.now
+        if gate.pilot_override != self._pilot_override:
+            self._pilot_override = gate.pilot_override
+            controller.request("pilot_override", gate.pilot_override, now)
+        for sample in samples:
+            if command := controller.answer(sample, now):
+                gate.command(now, command)
+            controller.learn()
+        if command := controller.watchdog(now):
+            gate.command(now, command)

@@ -1,0 +1,1 @@
+"""Scenarios × learners × seeds, flown and tabulated."""

@@ -1,0 +1,114 @@
+"""A campaign's finished runs, one JSON file each, so that an interrupted campaign resumes."""
+
+import json
+import math
+import os
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from flexwing_control import __version__, settings
+from flexwing_control.errors import InputError
+from flexwing_control.signals import AXES
+from flexwing_control.studies.campaign.flight import FIGURES, Run, Score, Scores
+
+FORMAT, VERSION = "flexwing campaign run", 1
+MAX_BYTES = 1_000_000
+
+
+class Store:
+    def __init__(self, directory: Path) -> None:
+        self._directory = directory / "runs"
+        self._directory.mkdir(parents=True, exist_ok=True)
+
+    def load(self, run: Run) -> Scores | None:
+        """Return a run's scores if it was flown before, and refuse them if flown differently."""
+        path = self._path(run)
+        if not path.exists():
+            return None
+        try:
+            with path.open("rb") as file:
+                saved = json.loads(file.read(MAX_BYTES))
+            if saved["format"] != FORMAT:
+                raise ValueError
+            if saved["version"] != VERSION:
+                raise InputError(
+                    f"{path}: has format version {saved['version']!r:.20}, and this flexwing "
+                    f"reads {VERSION}; upgrade, or use another --out"
+                )
+            _check_same(path, saved["settings"], _settings(run))
+            return {axis.name: _decode(saved["axes"][axis.name]) for axis in AXES}
+        except InputError:
+            raise
+        except (
+            ValueError,
+            LookupError,
+            TypeError,
+            AttributeError,
+            ArithmeticError,
+            RecursionError,
+        ):
+            raise InputError(f"{path}: is not a campaign run; delete it to fly it again") from None
+
+    def save(self, run: Run, scores: Scores) -> None:
+        axes = {axis: _encode(score) for axis, score in scores.items()}
+        saved = {"format": FORMAT, "version": VERSION, "settings": _settings(run), "axes": axes}
+        path = self._path(run)
+        draft = path.with_suffix(f".{os.getpid()}.part")
+        try:
+            draft.write_text(json.dumps(saved, allow_nan=False), encoding="utf-8")
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+
+    def _path(self, run: Run) -> Path:
+        return self._directory / f"{run.scenario}-{run.learner.replace(':', '.')}-{run.seed}.json"
+
+
+def _settings(run: Run) -> dict[str, Any]:
+    """What decides a run's result. The package's version stands for its code and defaults."""
+    decisive: dict[str, Any] = {
+        "flexwing": __version__,
+        "scenario": run.scenario,
+        "learner": run.learner,
+        "seed": run.seed,
+        "scored_at": run.scored_at,
+    }
+    for node in run.nodes:
+        rows = settings.table(node.executable)
+        for name, value in node.parameters.items():
+            if value != rows[name].default:
+                decisive[f"{node.executable}.{name}"] = value
+    return decisive
+
+
+def _check_same(path: Path, then: dict[str, Any], now: dict[str, Any]) -> None:
+    for name in sorted(then.keys() | now.keys()):
+        if then.get(name) != now.get(name):
+            was, asked = (values.get(name, "the default") for values in (then, now))
+            raise InputError(
+                f"{path}: was flown with {name:.80} = {was!s:.60}, not {asked!s:.60}; "
+                "use another --out for other settings"
+            )
+
+
+def _encode(score: Score) -> dict[str, Any]:
+    """JSON has no infinity, so null stands for it."""
+
+    def number(value: float) -> float | None:
+        return value if math.isfinite(value) else None
+
+    fields = asdict(score)
+    curve = [[time, number(ratio)] for time, ratio in score.curve]
+    return fields | {name: number(fields[name]) for name in FIGURES} | {"curve": curve}
+
+
+def _decode(fields: dict[str, Any]) -> Score:
+    def number(value: float | None) -> float:
+        return math.inf if value is None else float(value)
+
+    return Score(
+        **{name: number(fields[name]) for name in FIGURES},
+        destabilised=bool(fields["destabilised"]),
+        curve=[[float(time), number(ratio)] for time, ratio in fields["curve"]],
+    )

@@ -1,0 +1,102 @@
+"""Reduces a campaign to one table: a row for each scenario and measure, learners side by side."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from statistics import median
+
+from flexwing_control.signals import AXES
+from flexwing_control.sim.scenarios import SCENARIOS
+from flexwing_control.studies.campaign.flight import YARDSTICK, Scores
+from flexwing_control.studies.campaign.runner import Results
+
+ROUNDING = 1e-9  # a figure this close to its target meets it
+#: In the order of the table, each with the decimals that it is given to.
+MEASURES = {
+    "cost ratio": 4,
+    "peak over start": 4,
+    "runs destabilised": 0,
+    "flight cost": 3,
+    "settling (s)": 1,
+}
+
+
+@dataclass(frozen=True)
+class Row:
+    """Lower is better in every measure."""
+
+    measure: str
+    scenario: str
+    target: Sequence[float] | None
+    #: By learner.
+    figures: dict[str, list[float]]
+    #: The learners that miss the target.
+    missed: list[str]
+
+
+def group(results: Results) -> dict[str, dict[str, list[Scores]]]:
+    """Return each seed's scores, by scenario and learner."""
+    groups: dict[str, dict[str, list[Scores]]] = {}
+    for run, scores in results:
+        groups.setdefault(run.scenario, {}).setdefault(run.learner, []).append(scores)
+    return groups
+
+
+def summarise(results: Results) -> list[Row]:
+    rows = [row for name, flown in group(results).items() for row in _rows(name, flown)]
+    return sorted(rows, key=lambda row: list(MEASURES).index(row.measure))
+
+
+def _rows(name: str, flown: dict[str, list[Scores]]) -> Iterator[Row]:
+    scenario = SCENARIOS[name]
+
+    def row(
+        measure: str, target: Sequence[float] | None, reduce: Callable[[list[Scores]], list[float]]
+    ) -> Row:
+        figures = {learner: reduce(seeds) for learner, seeds in flown.items()}
+        missed = [
+            learner
+            for learner, values in figures.items()
+            if target and any(v > t + ROUNDING for v, t in zip(values, target, strict=True))
+        ]
+        return Row(measure, name, target, figures, missed)
+
+    def flight_cost(seeds: list[Scores]) -> list[float]:
+        yardstick = _medians(flown[YARDSTICK], "flight_cost")
+        return [max(map(_ratio, _medians(seeds, "flight_cost"), yardstick))]
+
+    yield row(
+        "cost ratio",
+        scenario.targets,
+        lambda seeds: [max(_medians(seeds, "cost_ratio")), _worst(seeds, "cost_ratio")],
+    )
+    if scenario.never_worse:
+        yield row("peak over start", [1.0], lambda seeds: [_worst(seeds, "peak_over_start")])
+    yield row(
+        "runs destabilised",
+        [0],
+        lambda seeds: [sum(any(axis.destabilised for axis in run.values()) for run in seeds)],
+    )
+    target = scenario.flight_cost_target
+    yield row("flight cost", [target] if target else None, flight_cost)
+    if target:  # the other flights never settle: noise and probing outweigh 2 % of their start
+        yield row(
+            "settling (s)", scenario.settling_targets, lambda seeds: _medians(seeds, "settling_s")
+        )
+
+
+def _medians(seeds: list[Scores], field: str) -> list[float]:
+    """One for each axis."""
+    return [median(getattr(run[axis.name], field) for run in seeds) for axis in AXES]
+
+
+def _worst(seeds: list[Scores], field: str) -> float:
+    return float(max(getattr(score, field) for run in seeds for score in run.values()))
+
+
+def _ratio(cost: float, yardstick: float) -> float:
+    if math.isinf(cost):
+        return math.inf
+    if yardstick == 0:
+        return math.inf if cost else 1.0
+    return cost / yardstick
