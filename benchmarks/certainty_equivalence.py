@@ -11,7 +11,7 @@ import numpy as np
 
 from flexwing_control.control.learner import Learner, Problem
 from flexwing_control.control.learners.least_squares.probing import Probe
-from flexwing_control.control.learners.least_squares.timing import Pace
+from flexwing_control.control.learners.least_squares.timing import Timing
 from flexwing_control.signals import Matrix
 
 MEMORY = 30.0  # s; the time constant of exponential forgetting
@@ -30,7 +30,7 @@ class CertaintyEquivalence(Learner):
         self._covariance = INITIAL_COVARIANCE * np.eye(states + inputs)
         self._forgetting = 1.0 - problem.dt / MEMORY
         self._interval = round(REDESIGN_INTERVAL / problem.dt)
-        self._probe = Probe(problem.probe, Pace(problem.dt), np.random.default_rng(problem.seed))
+        self._probe = Probe(problem.probe, Timing(problem.dt), np.random.default_rng(problem.seed))
         self._upcoming: list[list[float]] = []
         self._previous: Sequence[float] | None = None
         self._transitions = 0

@@ -23,7 +23,7 @@ class Bench(Loopback):
         glider = settings.resolve("plant_node", self.config["plant_node"], self.rate, plant or {})
         autopilot = EmulatedAutopilot(glider, wiring, kind, **emulator)
         super().__init__(autopilot, settings.resolve("mavlink_node", wiring, link_only or {}))
-        self.gate, self.inject = self.link.gate, autopilot.conditions.set
+        self.interlock, self.inject = self.link.interlock, autopilot.conditions.set
 
     def controller(self, **overrides):
         values = self.config["controller_node"]
@@ -36,7 +36,7 @@ class Bench(Loopback):
             for sample in self.step(controller):
                 samples.append(sample)
                 if bar:
-                    self.gate.command(self.now, Command(sample.stamp_ns, bar))
+                    self.interlock.command(self.now, Command(sample.stamp_ns, bar))
         return samples
 
     def complaints(self):

@@ -12,7 +12,7 @@ from scipy.linalg import expm, solve_discrete_are
 from flexwing_control import Controller, cost_ratio
 from flexwing_control.control.learners.least_squares.identify.memory import Memory
 from flexwing_control.control.learners.least_squares.probing import Probe
-from flexwing_control.control.learners.least_squares.timing import Pace
+from flexwing_control.control.learners.least_squares.timing import Timing
 
 # Continuous-time models with the modes and the mixed units of real aircraft.
 AIRLINER_PITCH = (
@@ -124,9 +124,9 @@ def test_any_finite_input_gives_a_finite_command_within_the_limit(wild, size, ev
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("dt", [0.04, 0.01, 0.0025])
 def test_the_probe_is_bounded_smooth_and_never_above_its_rms(dt, seed):
-    rms, pace = np.array([0.05, 20.0]), Pace(dt)
-    probe = Probe(rms, pace, np.random.default_rng(seed))
-    signal = np.vstack([probe.next_block(1.0) for _ in range(pace.blocks(60))]) / rms
+    rms, timing = np.array([0.05, 20.0]), Timing(dt)
+    probe = Probe(rms, timing, np.random.default_rng(seed))
+    signal = np.vstack([probe.next_block(1.0) for _ in range(timing.blocks(60))]) / rms
     so_far = np.cumsum(signal**2, axis=0) / np.arange(1, len(signal) + 1)[:, None]
     assert so_far.max() <= 1
     assert so_far[-1].min() > 0.7
@@ -160,7 +160,7 @@ def test_glitches_are_not_learned():
 def test_the_steps_of_a_coarse_sensor_are_kept_and_a_spike_is_not():
     z = np.round(3 * np.sin(np.arange(1001) / 100))  # rests for most of a second
     z[500] += 50
-    memory = Memory(states=1, inputs=1, pace=Pace(0.01))
+    memory = Memory(states=1, inputs=1, timing=Timing(0.01))
     for block in np.split(np.c_[z[1:], z[:-1], 0 * z[1:]], 20):
         memory.add(block, [], None)
     assert len(memory) == 998

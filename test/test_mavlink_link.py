@@ -132,7 +132,7 @@ def test_taking_the_servos_causes_no_jump(kind):
 @pytest.mark.parametrize("bar", [None, [math.nan, 0], [0, math.inf], [0.1]])
 def test_the_servos_are_released_when_good_commands_stop(kind, bar):
     bench = holding(kind)
-    sent = bench.gate.sent
+    sent = bench.interlock.sent
     bench.run(0.33, bar=bar)
     assert bench.autopilot.firmware.commands == sent
     assert not bench.autopilot.overridden
@@ -150,7 +150,7 @@ def test_px4_is_left_at_trim_while_its_timeout_runs():
 def test_closing_releases_without_waiting_for_the_autopilots_timeout(channels):
     bench = holding(link={"servo.channel": channels})
     bench.autopilot.set_parameter("RC_OVERRIDE_TIME", -1)
-    bench.gate.close(bench.now)
+    bench.interlock.close(bench.now)
     bench.autopilot.step()
     assert not bench.autopilot.overridden
 
@@ -159,19 +159,19 @@ def test_stale_repeated_reordered_and_foreign_commands_are_refused():
     bench = Bench()
     samples = bench.run(1)
     for stamp_ns in (samples[-40].stamp_ns, 0, samples[-1].stamp_ns + 1):
-        bench.gate.command(bench.now, Command(stamp_ns, BAR))
-    bench.gate.command(bench.now, Command(samples[-1].stamp_ns, BAR, failsafe=True))
-    assert bench.gate.sent == 0
+        bench.interlock.command(bench.now, Command(stamp_ns, BAR))
+    bench.interlock.command(bench.now, Command(samples[-1].stamp_ns, BAR, failsafe=True))
+    assert bench.interlock.sent == 0
     for index in (-2, -2, -3, -1):
-        bench.gate.command(bench.now, Command(samples[index].stamp_ns, BAR))
-    assert bench.gate.sent == 2
+        bench.interlock.command(bench.now, Command(samples[index].stamp_ns, BAR))
+    assert bench.interlock.sent == 2
 
 
 def test_a_ramp_to_trim_is_followed_but_cannot_hold_the_servos_for_ever():
     bench = holding()
     held = []
     for _ in range(25):
-        bench.gate.command(bench.now, Command(0, [0.0, 0.0], failsafe=True))
+        bench.interlock.command(bench.now, Command(0, [0.0, 0.0], failsafe=True))
         bench.run(0.1)
         held.append(bench.autopilot.overridden and bench.autopilot.pulses == [1500, 1500])
     assert all(held[:14])
@@ -181,7 +181,7 @@ def test_a_ramp_to_trim_is_followed_but_cannot_hold_the_servos_for_ever():
 def test_a_new_trim_is_faded_in():
     bench = holding()
     before = bench.autopilot.demand
-    bench.gate.retrim(bench.now, [0.2, 0.2])
+    bench.interlock.retrim(bench.now, [0.2, 0.2])
     bench.run(0.02, bar=BAR)
     assert bench.autopilot.demand == pytest.approx(before, abs=0.01)
 
@@ -192,13 +192,13 @@ def test_a_takeover_stands_until_commands_stop(kind, name):
     bench = holding(kind)
     bench.inject(**{name: name == "takeover"})
     bench.run(1.4, bar=BAR)
-    assert bench.gate.pilot_override
+    assert bench.interlock.pilot_override
     assert not bench.autopilot.overridden
     bench.inject(**{name: name != "takeover"})
     bench.run(1.2, bar=BAR)
     assert not bench.autopilot.overridden
     bench.run(0.4)
-    assert not bench.gate.pilot_override
+    assert not bench.interlock.pilot_override
     bench.run(0.1, bar=BAR)
     assert bench.autopilot.overridden
 
@@ -209,7 +209,7 @@ def test_a_lost_link_lapses_at_both_ends_and_comes_back(kind):
     bench.inject(cut=True)
     bench.run(0.32, bar=BAR)
     assert not bench.autopilot.overridden
-    assert bench.gate.bar is None
+    assert bench.interlock.bar is None
     bench.run(2)
     assert "is lost" in bench.complaints()
     bench.inject(cut=False)
@@ -261,7 +261,7 @@ def test_a_clock_jump_is_one_short_gap_in_rising_stamps(jump):
     samples += bench.run(0.5, bar=BAR)
     assert sorted(set(steps(samples).round(6))) == [0.01, 0.02 if jump > 0 else 0.03]
     assert bench.link.clock.jumps == 1
-    assert bench.gate.refused == 0
+    assert bench.interlock.refused == 0
 
 
 def test_a_backlog_is_not_passed_off_as_fresh():

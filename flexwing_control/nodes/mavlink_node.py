@@ -62,7 +62,7 @@ class MavlinkNode(FlexwingNode):
     def on_stop(self) -> None:
         self._stopping.set()
         self._reader.join()
-        self._link.gate.close(time.monotonic())
+        self._link.interlock.close(time.monotonic())
         self._port.close()
 
     def _read(self) -> None:
@@ -76,7 +76,7 @@ class MavlinkNode(FlexwingNode):
     def _on_command(self, message: JointState) -> None:
         command = messages.read_command(message) or Command(0, [])
         with self._lock:
-            self._link.gate.command(time.monotonic(), command)
+            self._link.interlock.command(time.monotonic(), command)
 
     def _capture_trim(self) -> str:
         with self._lock:
@@ -85,9 +85,9 @@ class MavlinkNode(FlexwingNode):
     def _report(self) -> None:
         if not self._reader.is_alive():
             raise RuntimeError("the MAVLink reader has stopped")
-        gate = self._link.gate
-        self._overrides.publish(Bool(data=gate.pilot_override))
-        if (who_flies := (gate.bar is not None, gate.pilot_override)) != self._reported:
+        interlock = self._link.interlock
+        self._overrides.publish(Bool(data=interlock.pilot_override))
+        if (who_flies := (interlock.bar is not None, interlock.pilot_override)) != self._reported:
             self._reported = who_flies
             self.publish_diagnostics()
 

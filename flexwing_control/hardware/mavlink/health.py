@@ -34,16 +34,16 @@ def diagnose(link: MavlinkLink, now: float) -> list[Finding]:
 
 
 def measurements(link: MavlinkLink, now: float) -> dict[str, Any]:
-    vehicle, gate = link.vehicle, link.gate
+    vehicle, interlock = link.vehicle, link.interlock
     return {
         "autopilot": vehicle.autopilot.name if vehicle.autopilot else "unknown",
-        "holding_servos": gate.bar is not None,
-        "pilot_override": gate.pilot_override,
+        "holding_servos": interlock.bar is not None,
+        "pilot_override": interlock.pilot_override,
         **{f"{name.lower()}_hz": vehicle.streams.rate(now, name) for name in STATE_STREAMS},
         "wind_source": vehicle.wind.source,
-        "commands_sent": gate.sent,
-        "commands_clipped": gate.clipped,
-        "commands_refused": gate.refused,
+        "commands_sent": interlock.sent,
+        "commands_clipped": interlock.clipped,
+        "commands_refused": interlock.refused,
         "skipped_bytes": link.codec.skipped_bytes,
         "bad_signatures": link.codec.bad_signatures,
         "clock_jumps": link.clock.jumps,
@@ -125,15 +125,15 @@ def _wind(link: MavlinkLink) -> Finding:
 
 
 def _servos(link: MavlinkLink, now: float) -> Finding:
-    gate, autopilot = link.gate, link.vehicle.autopilot
-    refusal, when = gate.refusal
-    if autopilot and gate.is_ignored:
+    interlock, autopilot = link.interlock, link.vehicle.autopilot
+    refusal, when = interlock.refusal
+    if autopilot and interlock.is_ignored:
         mend = f"{autopilot.route_mend}; run flexwing preflight"
-        return Finding("servos", ERROR, f"{gate.released_because}: {mend}")
-    if obstacle := gate.obstacle(now):
+        return Finding("servos", ERROR, f"{interlock.released_because}: {mend}")
+    if obstacle := interlock.obstacle(now):
         return Finding("servos", WARN, f"servos released: {obstacle}")
     if now - when < RECENT:
         return Finding("servos", WARN, f"commands are refused: {refusal}")
-    if gate.bar is None:
-        return Finding("servos", OK, f"servos released: {gate.released_because}")
+    if interlock.bar is None:
+        return Finding("servos", OK, f"servos released: {interlock.released_because}")
     return Finding("servos", OK, "holding the servos")

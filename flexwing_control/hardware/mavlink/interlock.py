@@ -20,7 +20,7 @@ IGNORED = "the servo outputs do not follow the commands"
 SWITCH_UNSEEN = "no RC_CHANNELS, so the takeover switch cannot be seen"
 
 
-class ServoGate:
+class ServoInterlock:
     """Sends each good command once and never repeats one, so the autopilot's timeout is live."""
 
     def __init__(

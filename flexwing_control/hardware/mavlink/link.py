@@ -7,7 +7,7 @@ from typing import Any
 from flexwing_control.hardware.bar import BarEstimator
 from flexwing_control.hardware.mavlink.calibration import Calibration
 from flexwing_control.hardware.mavlink.clock import AutopilotClock
-from flexwing_control.hardware.mavlink.interlock import ServoGate
+from flexwing_control.hardware.mavlink.interlock import ServoInterlock
 from flexwing_control.hardware.mavlink.vehicle import Reading, Vehicle
 from flexwing_control.hardware.mavlink.wire import Codec, Message, mavlink, read_key
 from flexwing_control.hardware.trim import Trimmer
@@ -17,7 +17,7 @@ HEARTBEAT_PERIOD = 1.0  # s
 
 
 class MavlinkLink:
-    """Give ``receive`` the port's bytes, or none, at least every 20 ms; give ``gate`` commands."""
+    """Give ``receive`` the port's bytes, or none, at least every 20 ms; give ``interlock`` commands."""
 
     def __init__(
         self, settings: Mapping[str, Any], write: Callable[[bytes], None], epoch_ns: int = 0
@@ -26,7 +26,7 @@ class MavlinkLink:
         key = read_key(settings["signing_key_file"])
         self.codec = Codec(settings["system_id"], mavlink.MAV_COMP_ID_ONBOARD_COMPUTER, key)
         self.vehicle = Vehicle(settings)
-        self.gate = ServoGate(settings, self.vehicle, self.send)
+        self.interlock = ServoInterlock(settings, self.vehicle, self.send)
         self.clock = AutopilotClock(1 / settings["rate"], settings["command_timeout"], epoch_ns)
         #: Is shown each message from our own vehicle.
         self.listener: Callable[[float, Message], None] | None = None
@@ -44,7 +44,7 @@ class MavlinkLink:
             if self.listener and self.vehicle.owns(message):
                 self.listener(now, message)
         samples = [sample for reading in readings if (sample := self._sample(now, reading))]
-        self.gate.watch(now)
+        self.interlock.watch(now)
         self._ask(now)
         return samples
 
@@ -53,7 +53,7 @@ class MavlinkLink:
 
     def capture_trim(self, now: float) -> str:
         values = self._trimmer.capture(now)
-        self.gate.retrim(now, self._trimmer.bar)
+        self.interlock.retrim(now, self._trimmer.bar)
         return values
 
     def _sample(self, now: float, reading: Reading) -> Sample | None:
@@ -62,8 +62,8 @@ class MavlinkLink:
             return None
         # The outputs are the better witness: they show the pilot, the delay and lost commands.
         pulses = reading.pulses
-        self._estimator.drive(self._calibration.angles(pulses) if pulses else self.gate.bar)
-        self.gate.offer(now - self.clock.delay, stamp_ns)
+        self._estimator.drive(self._calibration.angles(pulses) if pulses else self.interlock.bar)
+        self.interlock.offer(now - self.clock.delay, stamp_ns)
         return self._trimmer.sample(now, stamp_ns, reading.state, self._estimator.advance(stamp_ns))
 
     def _ask(self, now: float) -> None:

@@ -47,8 +47,8 @@ class Preflight:
 
     def move_servos(self, announce: Callable[[str], None]) -> list[Finding]:
         """Move each servo a little either way, and look for that on the outputs."""
-        gate, autopilot = self._link.gate, self._link.vehicle.autopilot
-        if (obstacle := gate.obstacle(self._now)) or autopilot is None:
+        interlock, autopilot = self._link.interlock, self._link.vehicle.autopilot
+        if (obstacle := interlock.obstacle(self._now)) or autopilot is None:
             return [Finding("movement", ERROR, f"the servos were not moved: {obstacle}")]
         findings = []
         try:
@@ -60,7 +60,7 @@ class Preflight:
                     announce(f"{move}: the bar should now command {effect}")
                     findings.append(self._hold(bar, move, autopilot))
         finally:
-            gate.close(self._now)
+            interlock.close(self._now)
         return findings
 
     def _during(self, seconds: float) -> Iterator[None]:
@@ -90,14 +90,16 @@ class Preflight:
             self._parameters[message.param_id] = parameter_value(message, autopilot)
 
     def _hold(self, bar: list[float], move: str, autopilot: Autopilot) -> Finding:
-        gate = self._link.gate
+        interlock = self._link.interlock
         sent_at = self._now
         for _ in self._during(TEST_TIME):
             if self._now - sent_at >= 1 / self._link.settings["rate"]:
                 sent_at, stamp_ns = self._now, round(self._now * NANOSECONDS)
-                gate.offer(sent_at, stamp_ns)  # indoors there is no GPS, and so no state to answer
-                gate.command(sent_at, Command(stamp_ns, bar))
-        absolute = [angle + trim for angle, trim in zip(bar, gate.trim, strict=True)]
+                interlock.offer(
+                    sent_at, stamp_ns
+                )  # indoors there is no GPS, and so no state to answer
+                interlock.command(sent_at, Command(stamp_ns, bar))
+        absolute = [angle + trim for angle, trim in zip(bar, interlock.trim, strict=True)]
         sent = Calibration(self._link.settings).pulses(absolute)
         seen = self._link.vehicle.pulses(self._now)
         text = f"{move}: sent {sent} µs, and the outputs show {seen or 'nothing'}"

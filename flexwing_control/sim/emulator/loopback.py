@@ -30,13 +30,13 @@ class Loopback:
         return samples
 
     def _serve(self, controller: FlightController, samples: list[Sample]) -> None:
-        gate, now = self.link.gate, self.now
-        if gate.pilot_override != self._pilot_override:
-            self._pilot_override = gate.pilot_override
-            controller.request("pilot_override", gate.pilot_override, now)
+        interlock, now = self.link.interlock, self.now
+        if interlock.pilot_override != self._pilot_override:
+            self._pilot_override = interlock.pilot_override
+            controller.request("pilot_override", interlock.pilot_override, now)
         for sample in samples:
             if command := controller.answer(sample, now):
-                gate.command(now, command)
+                interlock.command(now, command)
             controller.learn()
         if command := controller.watchdog(now):
-            gate.command(now, command)
+            interlock.command(now, command)

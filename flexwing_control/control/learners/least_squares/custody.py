@@ -2,7 +2,7 @@
 
 from flexwing_control.control.learner import Problem
 from flexwing_control.control.learners.least_squares.probation import Probation
-from flexwing_control.control.learners.least_squares.timing import Pace
+from flexwing_control.control.learners.least_squares.timing import Timing
 from flexwing_control.signals import Matrix
 
 #: How long no gain is accepted after a step back. Each further rollback doubles it.
@@ -13,9 +13,9 @@ MOST_DOUBLINGS = 7
 class Custody:
     """Where it holds a gain as None, that is the starting gain plus the current baseline."""
 
-    def __init__(self, problem: Problem, pace: Pace) -> None:
-        self._pace = pace
-        self.probation = Probation(problem, pace)
+    def __init__(self, problem: Problem, timing: Timing) -> None:
+        self._timing = timing
+        self.probation = Probation(problem, timing)
         self._starting = self.flying = self._blend_step = problem.gain
         self.ticks_to_blend = 0
         self._accepted: Matrix | None = None
@@ -57,7 +57,7 @@ class Custody:
         self._accepted = gain
         self.probation.begin()
         if blend_time:
-            self.ticks_to_blend = self._pace.ticks(blend_time)
+            self.ticks_to_blend = self._timing.ticks(blend_time)
             self._blend_step = (gain - self.flying) / self.ticks_to_blend
         else:
             self.flying, self.ticks_to_blend = gain, 0
@@ -85,7 +85,7 @@ class Custody:
 
     def roll_back(self) -> None:
         self._settle_on(self._proven)
-        self._held_blocks = self._pace.blocks(FIRST_HOLD * 2**self._rollbacks)
+        self._held_blocks = self._timing.blocks(FIRST_HOLD * 2**self._rollbacks)
         self._rollbacks = min(self._rollbacks + 1, MOST_DOUBLINGS)
 
     def revert(self) -> bool:
@@ -93,7 +93,7 @@ class Custody:
         if not self._earlier:
             return False
         self._settle_on(self._earlier[0])
-        self._held_blocks = self._pace.blocks(FIRST_HOLD)
+        self._held_blocks = self._timing.blocks(FIRST_HOLD)
         return True
 
     def reset(self) -> None:

@@ -13,14 +13,14 @@ import numpy as np
 
 from flexwing_control.control.checks import as_matrix
 from flexwing_control.control.learner import Decision, Learner, Problem
-from flexwing_control.control.learners.least_squares.accept.gain_test import Terms, Verdict
+from flexwing_control.control.learners.least_squares.accept.gain_test import Incumbent, Verdict
 from flexwing_control.control.learners.least_squares.custody import Custody
 from flexwing_control.control.learners.least_squares.design.critic import temporal_difference
 from flexwing_control.control.learners.least_squares.identify.change_detector import ChangeDetector
 from flexwing_control.control.learners.least_squares.identify.memory import Memory
 from flexwing_control.control.learners.least_squares.probing import Probe, strength_for
 from flexwing_control.control.learners.least_squares.review import Reviewer
-from flexwing_control.control.learners.least_squares.timing import Pace, Unsupported
+from flexwing_control.control.learners.least_squares.timing import Timing, Unsupported
 from flexwing_control.errors import InputError
 from flexwing_control.signals import Matrix
 
@@ -38,13 +38,13 @@ class LeastSquaresLearner(Learner):
         super().__init__(problem)
         inputs, states = problem.gain.shape
         self._apply_gains = apply_gains
-        pace = self._pace = Pace(problem.dt)
+        timing = self._timing = Timing(problem.dt)
         rng = np.random.default_rng(problem.seed)
-        self._probe = Probe(problem.probe, pace, rng)
-        self._memory = Memory(states, inputs, pace)
-        self._reviewer = Reviewer(problem, pace, self._memory, rng)
-        self._detector = ChangeDetector(pace.block, problem.limit)
-        self._custody = Custody(problem, pace)
+        self._probe = Probe(problem.probe, timing, rng)
+        self._memory = Memory(states, inputs, timing)
+        self._reviewer = Reviewer(problem, timing, self._memory, rng)
+        self._detector = ChangeDetector(timing.block, problem.limit)
+        self._custody = Custody(problem, timing)
 
         self._tick = 0  # within the block
         self._chores = {
@@ -63,7 +63,7 @@ class LeastSquaresLearner(Learner):
 
         self._proposal: Matrix | None = None
         self._refusals: set[str] = set()
-        self._probing_blocks_left = pace.blocks(LONGEST_PROBING)
+        self._probing_blocks_left = timing.blocks(LONGEST_PROBING)
         self._worth_saving = False
         self.status = "learning"
 
@@ -93,7 +93,7 @@ class LeastSquaresLearner(Learner):
         if self._custody.ticks_to_blend:
             self._custody.blend()
             self.gain = self._custody.flying
-        self._tick = tick = (self._tick + 1) % self._pace.block
+        self._tick = tick = (self._tick + 1) % self._timing.block
         if tick in self._chores or self._reviewer.is_busy:
             with np.errstate(all="ignore"):
                 self._chores.get(tick, self._advance_review)()
@@ -156,7 +156,7 @@ class LeastSquaresLearner(Learner):
         with np.errstate(all="ignore"):
             self._remember()
             try:
-                verdict = self._reviewer.judge_now(self._terms, self.names)
+                verdict = self._reviewer.judge_now(self._incumbent, self.names)
                 self._act_on(verdict)
                 weakest = self.names[self._reviewer.least_excited]
                 reason = f"{verdict.reason}; {weakest} has the least excitation"
@@ -174,9 +174,9 @@ class LeastSquaresLearner(Learner):
         return self._custody.target if self._proposal is None else self._proposal
 
     @property
-    def _terms(self) -> Terms:
+    def _incumbent(self) -> Incumbent:
         is_learned = self._proposal is not None or self._custody.has_accepted
-        return Terms(self._in_use, self._custody.stride, is_learned)
+        return Incumbent(self._in_use, self._custody.stride, is_learned)
 
     def _plan_probing(self) -> None:
         level = 0.0
@@ -226,7 +226,7 @@ class LeastSquaresLearner(Learner):
     def _plan_review(self) -> None:
         self._custody.count_block()
         if not (self.frozen or self.converged):
-            self._reviewer.plan(self._terms, self.names)
+            self._reviewer.plan(self._incumbent, self.names)
         self._update_status()
 
     def _advance_review(self) -> None:
@@ -277,7 +277,7 @@ class LeastSquaresLearner(Learner):
         self._memory.forget_before(first_row)
         self._reviewer.start_afresh(changed)
         self._proposal, self.converged = None, False
-        self._probing_blocks_left = self._pace.blocks(LONGEST_PROBING)
+        self._probing_blocks_left = self._timing.blocks(LONGEST_PROBING)
         self._refusals.clear()
 
     def _silence(self) -> None:

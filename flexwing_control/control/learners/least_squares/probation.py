@@ -5,7 +5,7 @@ from collections import deque
 import numpy as np
 
 from flexwing_control.control.learner import Problem
-from flexwing_control.control.learners.least_squares.timing import Pace
+from flexwing_control.control.learners.least_squares.timing import Timing
 from flexwing_control.signals import Matrix
 
 WINDOW = 1.0  # s
@@ -23,9 +23,9 @@ RUNAWAY = 8.0
 class Probation:
     """Judges the flight cost of each second against that of the seconds before the new gain."""
 
-    def __init__(self, problem: Problem, pace: Pace) -> None:
+    def __init__(self, problem: Problem, timing: Timing) -> None:
         self._problem = problem
-        self._blocks_per_window = pace.blocks(WINDOW)
+        self._blocks_per_window = timing.blocks(WINDOW)
         # Motion on the scale of the probing is never trouble, however still the air was before.
         gentle = np.where(problem.probe > 0, problem.probe, 0.02 * problem.limit)
         with np.errstate(over="ignore"):

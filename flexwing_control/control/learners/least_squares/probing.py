@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from flexwing_control.control.learners.least_squares.timing import Pace
+from flexwing_control.control.learners.least_squares.timing import Timing
 from flexwing_control.signals import Matrix
 
 #: From below an aircraft's slowest oscillation to the fastest that a servo follows.
@@ -25,23 +25,23 @@ def strength_for(noise_range: float) -> float:
 class Probe:
     """Makes the signal a block at a time. Its RMS since the start never exceeds ``rms``."""
 
-    def __init__(self, rms: Matrix, pace: Pace, rng: np.random.Generator) -> None:
+    def __init__(self, rms: Matrix, timing: Timing, rng: np.random.Generator) -> None:
         inputs = len(rms)
         # The inputs take turns along the band, so their effects can be told apart.
         hertz = np.geomspace(SLOWEST, FASTEST, SINES * inputs).reshape(SINES, inputs)
-        speeds = 2 * np.pi * pace.period * hertz
-        ticks = np.arange(pace.block)[:, None, None]
+        speeds = 2 * np.pi * timing.period * hertz
+        ticks = np.arange(timing.block)[:, None, None]
         self._phases = rng.uniform(0, 2 * np.pi, hertz.shape) + ticks * speeds
-        self._advance = pace.block * speeds
+        self._advance = timing.block * speeds
         self._even = _mix(np.ones_like(hertz))
         self._quick = _mix(hertz / np.hypot(hertz, QUICK))
         self._mix = self._even
-        self._ramp = np.arange(1, pace.block + 1)[:, None] / pace.block
-        self._rise, self._fall = 1 / pace.blocks(RISE_TIME), 1 / pace.blocks(FALL_TIME)
+        self._ramp = np.arange(1, timing.block + 1)[:, None] / timing.block
+        self._rise, self._fall = 1 / timing.blocks(RISE_TIME), 1 / timing.blocks(FALL_TIME)
         self._rms = MARGIN * rms
         self._level = 0.0
         self._credit = [0.0] * inputs  # energy allowed so far and not spent, in RMS² blocks
-        self.silence: list[list[float]] = [[0.0] * inputs] * pace.block
+        self.silence: list[list[float]] = [[0.0] * inputs] * timing.block
 
     @property
     def is_sounding(self) -> bool:

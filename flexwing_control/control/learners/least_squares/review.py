@@ -9,21 +9,26 @@ from flexwing_control.control.learner import Problem
 from flexwing_control.control.learners.least_squares.accept import excitation
 from flexwing_control.control.learners.least_squares.accept.gain_test import (
     CONDEMNED,
-    Terms,
-    Trial,
+    GainTest,
+    Incumbent,
     Verdict,
 )
 from flexwing_control.control.learners.least_squares.identify.estimate import Estimate
 from flexwing_control.control.learners.least_squares.identify.likelihood import Parameters
 from flexwing_control.control.learners.least_squares.identify.memory import Memory
 from flexwing_control.control.learners.least_squares.identify.prior_fit import fit_from_earlier
-from flexwing_control.control.learners.least_squares.identify.segment_fit import fit_runs
+from flexwing_control.control.learners.least_squares.identify.segment_fit import fit_segments
 from flexwing_control.control.learners.least_squares.identify.spectral_fit import fit
 from flexwing_control.control.learners.least_squares.identify.spectrum import (
     Spectrum,
     measure_spectrum,
 )
-from flexwing_control.control.learners.least_squares.timing import Pace, Sliced, Unsupported, finish
+from flexwing_control.control.learners.least_squares.timing import (
+    Sliced,
+    Timing,
+    Unsupported,
+    finish,
+)
 from flexwing_control.control.lqr.riccati import cost_ratio, stabilises
 from flexwing_control.signals import Matrix
 
@@ -55,11 +60,11 @@ BREAKDOWNS = (ValueError, ArithmeticError)
 
 class Reviewer:
     def __init__(
-        self, problem: Problem, pace: Pace, memory: Memory, rng: np.random.Generator
+        self, problem: Problem, timing: Timing, memory: Memory, rng: np.random.Generator
     ) -> None:
-        self._problem, self._pace, self._memory, self._rng = problem, pace, memory, rng
+        self._problem, self._timing, self._memory, self._rng = problem, timing, memory, rng
         regressors = sum(problem.gain.shape)
-        self._fewest_rows = max(pace.ticks(FIRST_AFTER), ROWS_PER_REGRESSOR * regressors)
+        self._fewest_rows = max(timing.ticks(FIRST_AFTER), ROWS_PER_REGRESSOR * regressors)
         self._parameters: Parameters | None = None
         self._before_change: Estimate | None = None
         self._rough: Estimate | None = None  # the fit behind the last rescue
@@ -86,17 +91,17 @@ class Reviewer:
         self._review = self._rescue = None
         self.is_busy = False
 
-    def plan(self, terms: Terms, names: Sequence[str]) -> None:
+    def plan(self, incumbent: Incumbent, names: Sequence[str]) -> None:
         """Begin whatever is due. Call this once a block."""
-        memory, pace = self._memory, self._pace
-        on_guard = pace.block // 2 < len(memory) < pace.ticks(GUARD_TIME)
+        memory, timing = self._memory, self._timing
+        on_guard = timing.block // 2 < len(memory) < timing.ticks(GUARD_TIME)
         if self._before_change and on_guard and not self._rescue:
-            self._rescue = self._look_for_rescue(self._before_change, terms)
-        most_owed = DUTY * pace.ticks(LONGEST_REST)
-        self._credit = min(max(self._credit, -most_owed) + DUTY * pace.block, BURST)
+            self._rescue = self._look_for_rescue(self._before_change, incumbent)
+        most_owed = DUTY * timing.ticks(LONGEST_REST)
+        self._credit = min(max(self._credit, -most_owed) + DUTY * timing.block, BURST)
         is_due = memory.end >= self._due_at and len(memory) >= self._fewest_rows
         if is_due and self._credit > 0 and not self._review:
-            self._review = self._judge(terms, names, final=False)
+            self._review = self._judge(incumbent, names, final=False)
         self.is_busy = bool(self._rescue or self._review)
 
     def advance(self) -> Verdict | None:
@@ -118,14 +123,14 @@ class Reviewer:
             raise
         return None
 
-    def judge_now(self, terms: Terms, names: Sequence[str]) -> Verdict:
+    def judge_now(self, incumbent: Incumbent, names: Sequence[str]) -> Verdict:
         self.cancel()
         if len(self._memory) < self._fewest_rows:
             raise Unsupported(
                 f"too little data: {len(self._memory)} transitions, and at least "
                 f"{self._fewest_rows} are needed"
             )
-        return finish(self._judge(terms, names, final=True))
+        return finish(self._judge(incumbent, names, final=True))
 
     def finds_stable(self, gain: Matrix) -> bool:
         """Whether the gain stabilises the latest estimate, if there is one."""
@@ -150,12 +155,12 @@ class Reviewer:
             return "the last data show no saving over the starting gain"
         return f"it saves about {1 - new / old:.1%} of the starting gain's cost"
 
-    def _look_for_rescue(self, earlier: Estimate, terms: Terms) -> Sliced[Verdict | None]:
+    def _look_for_rescue(self, earlier: Estimate, incumbent: Incumbent) -> Sliced[Verdict | None]:
         try:
-            rough = yield from fit_from_earlier(self._memory.window(), earlier, self._pace)
+            rough = yield from fit_from_earlier(self._memory.window(), earlier, self._timing)
             yield
-            verdict = yield from Trial(self._problem, rough, self._rng).judge(
-                Terms(terms.in_use), None
+            verdict = yield from GainTest(self._problem, rough, self._rng).judge(
+                Incumbent(incumbent.in_use), None
             )
         except (Unsupported, *BREAKDOWNS):
             return None
@@ -164,17 +169,17 @@ class Reviewer:
         self._rough = rough
         return replace(verdict, is_urgent=True)
 
-    def _judge(self, terms: Terms, names: Sequence[str], final: bool) -> Sliced[Verdict]:
-        wait = min(int(GROWTH * len(self._memory)), self._pace.ticks(LONGEST_WAIT))
+    def _judge(self, incumbent: Incumbent, names: Sequence[str], final: bool) -> Sliced[Verdict]:
+        wait = min(int(GROWTH * len(self._memory)), self._timing.ticks(LONGEST_WAIT))
         self._due_at = self._memory.end + wait
         try:
             estimate = yield from self._estimate(names, final)
             earlier = self.estimate.dynamics if self.estimate else None
             self.estimate, self._before_change = estimate, None
             yield
-            trial = Trial(self._problem, estimate, self._rng)
+            test = GainTest(self._problem, estimate, self._rng)
             yield
-            verdict = yield from trial.judge(terms, earlier)
+            verdict = yield from test.judge(incumbent, earlier)
         except BREAKDOWNS:
             raise Unsupported("too little excitation: the fit is singular") from None
         if verdict.danger < DANGEROUS:
@@ -183,22 +188,22 @@ class Reviewer:
         return replace(verdict, is_urgent=verdict.danger > CONDEMNED)
 
     def _estimate(self, names: Sequence[str], final: bool) -> Sliced[Estimate]:
-        window, pace = self._memory.window(), self._pace
-        spectrum = yield from measure_spectrum(window, self._memory.states, pace.block)
+        window, timing = self._memory.window(), self._timing
+        spectrum = yield from measure_spectrum(window, self._memory.states, timing.block)
         self.noise_range = spectrum.noise_range
         yield
         excitation.require_independence(spectrum, names)
         yield
-        self.least_excited = excitation.least_excited(spectrum, pace)
+        self.least_excited = excitation.least_excited(spectrum, timing)
         yield
         height, faintest = yield from excitation.prominence(spectrum)
-        self.is_faint |= height < FAINT and len(window) > pace.ticks(FAINT_AFTER)
+        self.is_faint |= height < FAINT and len(window) > timing.ticks(FAINT_AFTER)
         yield
         excitation.require_motion(height, names[faintest])
         caution = UNDERSTATEMENT + FAINT / height
         estimate = None
         if spectrum.broken:
-            estimate = yield from fit_runs(window, spectrum, pace, caution)
+            estimate = yield from fit_segments(window, spectrum, timing, caution)
         if estimate is None:
             caution *= 1 + GAPS * spectrum.broken**0.5
             estimate = yield from self._fit_spectrum(spectrum, caution, final)
@@ -207,13 +212,13 @@ class Reviewer:
         return estimate
 
     def _fit_spectrum(self, spectrum: Spectrum, caution: float, final: bool) -> Sliced[Estimate]:
-        memory, pace = self._memory, self._pace
+        memory, timing = self._memory, self._timing
         # False optima are a hazard of short records, and rivals cost more than all the rest.
         self._fits += 1
-        challenge = final or len(memory) < pace.ticks(SHORT_RECORD) or self._fits % 4 == 0
+        challenge = final or len(memory) < timing.ticks(SHORT_RECORD) or self._fits % 4 == 0
         resumed, self._parameters = self._parameters, None  # dropped if the fit breaks down
         steps = FINAL_STEPS if final else STEPS
-        result = yield from fit(spectrum, pace, resumed, steps, caution, challenge)
+        result = yield from fit(spectrum, timing, resumed, steps, caution, challenge)
         self._parameters = result.parameters
         if not result.settled:
             self._due_at -= (self._due_at - memory.end) // 2

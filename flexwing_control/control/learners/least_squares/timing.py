@@ -14,7 +14,7 @@ BLOCK_TIME = 0.5  # s
 SMALLEST_BLOCK, LARGEST_BLOCK = 16, 64
 
 
-class Pace:
+class Timing:
     """Turns the learner's durations and frequencies into samples."""
 
     def __init__(self, dt: float) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from flexwing_control.control.learners.least_squares.identify.estimate import Estimate
 from flexwing_control.control.learners.least_squares.identify.spectral_fit import FIRST_CORNER
 from flexwing_control.control.learners.least_squares.identify.spectrum import Spectrum
-from flexwing_control.control.learners.least_squares.timing import Pace, Sliced, Unsupported
+from flexwing_control.control.learners.least_squares.timing import Sliced, Timing, Unsupported
 from flexwing_control.signals import Matrix
 
 #: A signal with less than this share of its power to itself follows from the others.
@@ -94,10 +94,10 @@ def require_effect(estimate: Estimate, names: Sequence[str]) -> None:
         raise Unsupported(f"too little excitation: the effect of {lacking} is lost in the noise")
 
 
-def least_excited(spectrum: Spectrum, pace: Pace) -> int:
+def least_excited(spectrum: Spectrum, timing: Timing) -> int:
     """The place in [z; u] of the signal whose own motion is smallest beside its noise."""
     n = spectrum.states
-    slow = spectrum.low_pass(FIRST_CORNER * pace.period)[n:, n:]
+    slow = spectrum.low_pass(FIRST_CORNER * timing.period)[n:, n:]
     own = _own_shares(slow) * slow.diagonal()
     return int((own / spectrum.noise_floor().diagonal()[n:]).argmin())
 

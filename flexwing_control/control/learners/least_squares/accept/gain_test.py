@@ -30,7 +30,7 @@ CONDEMNED = 0.9
 
 
 @dataclass(frozen=True)
-class Terms:
+class Incumbent:
     """What a new gain is up against."""
 
     in_use: Matrix
@@ -59,7 +59,7 @@ class Verdict:
     is_urgent: bool = False
 
 
-class Trial:
+class GainTest:
     """One estimate's verdict. It works in units of each signal's RMS."""
 
     def __init__(self, problem: Problem, estimate: Estimate, rng: np.random.Generator) -> None:
@@ -77,14 +77,14 @@ class Trial:
         self._draws = self._dynamics + np.concatenate([first, -first])
         self._wide_draws = self._dynamics + SAFETY * np.concatenate([errors, -second, -first])
 
-    def judge(self, terms: Terms, earlier: Matrix | None) -> Sliced[Verdict]:
+    def judge(self, incumbent: Incumbent, earlier: Matrix | None) -> Sliced[Verdict]:
         """``earlier`` is the previous estimate's Θ."""
         n = self._states
         critic = yield from iterate_values(self._dynamics, self._Q, self._R)
         yield
         if not _is_positive(critic, n):
             raise Unsupported("the critic is not positive definite")
-        best, current = greedy_gain(critic, n), terms.in_use * self._to_gain
+        best, current = greedy_gain(critic, n), incumbent.in_use * self._to_gain
         value = state_value(critic, n)
         # A direction that costs next to nothing must not decide the comparison.
         measure = np.linalg.inv(value + 0.01 * np.trace(value) / n * np.eye(n))
@@ -96,7 +96,7 @@ class Trial:
         yield
         regret = yield from self._regret(current, best, values[-1], critic, measure)
 
-        gain, reason = yield from self._choose(gains, costs, regret, earlier, terms)
+        gain, reason = yield from self._choose(gains, costs, regret, earlier, incumbent)
         critic = critic / np.outer(self._scale, self._scale)
         danger = float(np.isnan(costs[0]).mean())
         if gain is not None and danger > MANY:
@@ -104,11 +104,16 @@ class Trial:
         return Verdict(critic, gain, reason, regret, danger)
 
     def _choose(
-        self, gains: Matrix, costs: Matrix, regret: float, earlier: Matrix | None, terms: Terms
+        self,
+        gains: Matrix,
+        costs: Matrix,
+        regret: float,
+        earlier: Matrix | None,
+        incumbent: Incumbent,
     ) -> Sliced[tuple[Matrix | None, str]]:
         """Try the stride that is best on average, and then shorter ones."""
         unstable, costs = np.isnan(costs), np.fmin(costs, RUINOUS)
-        best = int(np.where(terms.stride >= STRIDES, costs.mean(axis=1), np.inf).argmin())
+        best = int(np.where(incumbent.stride >= STRIDES, costs.mean(axis=1), np.inf).argmin())
         worthwhile = max(WORTHWHILE, SHARE_OF_REGRET * min(regret, 0.05))
         reason = "no gain does better across the uncertainty"
         for index in range(best, 0, -1):
@@ -119,7 +124,7 @@ class Trial:
             outlook = (
                 f"about {share:.2%} of the cost, in {better:.0%} of the cases that fit the data"
             )
-            if (savings < 0).mean() > terms.most_worse:
+            if (savings < 0).mean() > incumbent.most_worse:
                 reason = f"too uncertain: it would save {outlook}"
                 continue
             # A gain in use that fails on every draw leaves no stability to protect.

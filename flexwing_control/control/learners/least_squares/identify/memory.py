@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from flexwing_control.control.learners.least_squares.timing import Pace
+from flexwing_control.control.learners.least_squares.timing import Timing
 from flexwing_control.signals import Matrix
 
 Flags = NDArray[np.bool_]
@@ -24,9 +24,9 @@ OUTLIER = 5.0
 class Memory:
     """Holds rows [Δz, z, u]. Rows are numbered from the first ever stored."""
 
-    def __init__(self, states: int, inputs: int, pace: Pace) -> None:
+    def __init__(self, states: int, inputs: int, timing: Timing) -> None:
         self.states = states
-        self.span = min(pace.ticks(SPAN), MOST_ROWS)
+        self.span = min(timing.ticks(SPAN), MOST_ROWS)
         self._columns = np.zeros((2 * states + inputs, self.span + SLACK))
         self._breaks = np.zeros(self.span + SLACK, dtype=bool)
         self._usual = np.zeros(states)  # the recent RMS residual

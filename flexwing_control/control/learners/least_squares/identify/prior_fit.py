@@ -11,7 +11,7 @@ import numpy as np
 from flexwing_control.control.learners.least_squares.identify.estimate import Estimate, square_root
 from flexwing_control.control.learners.least_squares.identify.memory import Window
 from flexwing_control.control.learners.least_squares.identify.segment_fit import sum_equations
-from flexwing_control.control.learners.least_squares.timing import Pace, Sliced
+from flexwing_control.control.learners.least_squares.timing import Sliced, Timing
 from flexwing_control.signals import Matrix
 
 #: Each coefficient is expected to have changed by about this share of itself.
@@ -21,14 +21,14 @@ HARMONICS = 6
 LEAST_NOISE = 1e-4
 
 
-def fit_from_earlier(window: Window, earlier: Estimate, pace: Pace) -> Sliced[Estimate]:
+def fit_from_earlier(window: Window, earlier: Estimate, timing: Timing) -> Sliced[Estimate]:
     """Least squares on the new rows, with the earlier estimate as a loose prior."""
     n = len(earlier.dynamics)
     mean = np.append(np.zeros(n), earlier.centre)
-    moments, equations, _ = yield from sum_equations(window, mean, pace, HARMONICS)
+    moments, equations, _ = yield from sum_equations(window, mean, timing, HARMONICS)
     yield
     # A block's sum of Δz holds two samples' worth of sensor noise, and an equation holds one.
-    noise = earlier.block_noise * pace.block**2 / 2
+    noise = earlier.block_noise * timing.block**2 / 2
     weight = np.linalg.inv(noise + LEAST_NOISE * np.diag(moments.diagonal()[:n]) / equations)
     prior = earlier.dynamics.ravel()
     firmness = 1 / ((CHANGE * prior) ** 2 + (earlier.spread**2).sum(axis=1))

@@ -1,8 +1,8 @@
 """The fit for data with many gaps, as long as sensor noise is the only disturbance.
 
-Each end of a run of samples adds a sample's worth of sensor noise to the sum of its Δz, which
-drowns slow motion. Half sine waves over the run vanish at its ends, and they diagonalise the
-noise in Δz exactly. So each run gives a few independent equations, and none spans a gap.
+Each end of a segment of samples adds a sample's worth of sensor noise to the sum of its Δz, which
+drowns slow motion. Half sine waves over the segment vanish at its ends, and they diagonalise the
+noise in Δz exactly. So each segment gives a few independent equations, and none spans a gap.
 Gusts would bias this fit, so it declines whenever its residual shows any.
 """
 
@@ -17,7 +17,7 @@ from flexwing_control.control.learners.least_squares.identify.estimate import (
 )
 from flexwing_control.control.learners.least_squares.identify.memory import Flags, Window
 from flexwing_control.control.learners.least_squares.identify.spectrum import Spectrum
-from flexwing_control.control.learners.least_squares.timing import Pace, Sliced, Unsupported
+from flexwing_control.control.learners.least_squares.timing import Sliced, Timing, Unsupported
 from flexwing_control.signals import Matrix
 
 LONGEST_RUN = 1.5  # s; longer ones are cut
@@ -29,12 +29,12 @@ CALM = 1.3
 LEAST_SIGNAL = 0.2
 
 
-def fit_runs(
-    window: Window, spectrum: Spectrum, pace: Pace, caution: float
+def fit_segments(
+    window: Window, spectrum: Spectrum, timing: Timing, caution: float
 ) -> Sliced[Estimate | None]:
     """Return None if the air is not calm."""
     n = spectrum.states
-    moments, equations, weight = yield from sum_equations(window, spectrum.mean, pace, HARMONICS)
+    moments, equations, weight = yield from sum_equations(window, spectrum.mean, timing, HARMONICS)
     regressors = moments[n:, n:]
     yield
     # The sensor noise in z is in the residual too. Its known share is taken out of the moments.
@@ -56,12 +56,12 @@ def fit_runs(
         raise Unsupported("too little excitation between the gaps in the data")
     spread = np.kron(square_root(expected), square_root(inverse.T @ regressors @ inverse))
     yield
-    block_noise = (2 * sensor / pace.block + drift @ sensor @ drift.T + rounding) / pace.block
+    block_noise = (2 * sensor / timing.block + drift @ sensor @ drift.T + rounding) / timing.block
     return describe(spectrum, dynamics, caution * spread, block_noise)
 
 
 def sum_equations(
-    window: Window, mean: Matrix, pace: Pace, harmonics: int
+    window: Window, mean: Matrix, timing: Timing, harmonics: int
 ) -> Sliced[tuple[Matrix, int, float]]:
     """Return the equations' weighted moments, their number and their total weight."""
     moments, equations, weight = np.zeros((len(mean) + 1, len(mean) + 1)), 0, 0.0
@@ -69,7 +69,7 @@ def sum_equations(
         yield
         rows, breaks = window.part(start, start + ROWS_PER_SLICE)
         rows = np.concatenate([rows - mean[:, None], np.ones((1, len(breaks)))])
-        firsts, lengths = _runs(breaks, pace.ticks(LONGEST_RUN))
+        firsts, lengths = _segments(breaks, timing.ticks(LONGEST_RUN))
         places = np.arange(len(breaks)) + 1 - np.repeat(firsts, lengths)
         for harmonic in range(1, harmonics + 1):
             yield
@@ -92,8 +92,8 @@ def _sensor_noise(spectrum: Spectrum, dynamics: Matrix) -> Matrix:
     return np.diag(np.abs((misfit @ spectrum.noise_floor() @ misfit.T).diagonal()) / passed)
 
 
-def _runs(breaks: Flags, longest: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """Return where each run starts, and its length."""
+def _segments(breaks: Flags, longest: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Return where each segment starts, and its length."""
     rows = np.arange(len(breaks))
     since_break = rows - np.maximum.accumulate(np.where(breaks, rows, 0))
     firsts = np.flatnonzero(since_break % longest == 0)

@@ -19,7 +19,7 @@ from flexwing_control.control.learners.least_squares.identify.likelihood import 
     Slope,
 )
 from flexwing_control.control.learners.least_squares.identify.spectrum import Spectrum
-from flexwing_control.control.learners.least_squares.timing import Pace, Sliced
+from flexwing_control.control.learners.least_squares.timing import Sliced, Timing
 from flexwing_control.signals import Matrix
 
 #: The first guess weights the frequencies below this, where motion outweighs sensor noise.
@@ -54,7 +54,7 @@ class _Descent:
 
 def fit(
     spectrum: Spectrum,
-    pace: Pace,
+    timing: Timing,
     earlier: Parameters | None,
     steps: int,
     caution: float,
@@ -69,26 +69,26 @@ def fit(
     """
     likelihood = Likelihood(spectrum)
     yield
-    gusty = _first_guess(spectrum, pace)
+    gusty = _first_guess(spectrum, timing)
     yield
     calm = replace(gusty, gusts=CALM * gusty.gusts)
     best = yield from _descend(
-        likelihood, _revived(earlier, calm) if earlier else calm, pace, steps
+        likelihood, _revived(earlier, calm) if earlier else calm, timing, steps
     )
     rivals = [gusty] if not earlier else [calm, gusty] if challenge else []
     for start in rivals:
         if start is gusty and best.settled and best.point.is_calm():
             break
-        rival = yield from _descend(likelihood, start, pace, steps + 2, best.point)
+        rival = yield from _descend(likelihood, start, timing, steps + 2, best.point)
         if rival.point.lead_over(best.point) > SETTLED:
             best = rival
     yield
     spread = yield from _spread(best.slope, best.point.parameters)
     yield
-    parameters, noise = best.point.parameters, _block_noise(spectrum, pace, best.point)
+    parameters, noise = best.point.parameters, _block_noise(spectrum, timing, best.point)
     if not best.point.is_calm():
         # A short record holds only a gust or two, and the fit takes them for typical.
-        unseen = 1 + pace.ticks(GUSTS_SEEN_AFTER) / spectrum.rows
+        unseen = 1 + timing.ticks(GUSTS_SEEN_AFTER) / spectrum.rows
         caution, noise = caution * unseen, noise * unseen**2
     yield
     estimate = describe(spectrum, parameters.dynamics, caution * spread, noise)
@@ -96,7 +96,11 @@ def fit(
 
 
 def _descend(
-    likelihood: Likelihood, start: Parameters, pace: Pace, steps: int, to_beat: Point | None = None
+    likelihood: Likelihood,
+    start: Parameters,
+    timing: Timing,
+    steps: int,
+    to_beat: Point | None = None,
 ) -> Sliced[_Descent]:
     yield
     point, damping = Point(likelihood, start), FIRST_DAMPING
@@ -108,7 +112,7 @@ def _descend(
             yield
             damped = _damped(slope, point.parameters, damping)
             yield
-            if moved := _step(point.parameters, damped, slope.descent, pace):
+            if moved := _step(point.parameters, damped, slope.descent, timing):
                 yield
                 trial = Point(likelihood, moved)
                 if (lead := trial.lead_over(point)) > -0.01 * SETTLED:
@@ -123,10 +127,10 @@ def _descend(
     return _Descent(point, slope, settled)
 
 
-def _first_guess(spectrum: Spectrum, pace: Pace) -> Parameters:
+def _first_guess(spectrum: Spectrum, timing: Timing) -> Parameters:
     """Plain least squares on the slow frequencies, with its residual put down to gusts."""
     n = spectrum.states
-    corner = max(FIRST_CORNER * pace.period, 2 * np.pi * (len(spectrum.mean) - n) / spectrum.rows)
+    corner = max(FIRST_CORNER * timing.period, 2 * np.pi * (len(spectrum.mean) - n) / spectrum.rows)
     slow = spectrum.low_pass(corner)
     dynamics = np.linalg.solve(slow[n:, n:], slow[n:, :n]).T
     misfit = to_residual(dynamics)
@@ -138,7 +142,7 @@ def _first_guess(spectrum: Spectrum, pace: Pace) -> Parameters:
         sensor=(np.abs(fastest) + 1e-6 * rounding) / 4,
         white=0.03 * root,
         gusts=corner * root,
-        fading=pace.period / FIRST_GUST_TIME,
+        fading=timing.period / FIRST_GUST_TIME,
     )
 
 
@@ -175,7 +179,7 @@ def _damped(slope: Slope, parameters: Parameters, damping: float) -> Matrix:
     return np.asarray(damped)
 
 
-def _step(p: Parameters, damped: Matrix, descent: Matrix, pace: Pace) -> Parameters | None:
+def _step(p: Parameters, damped: Matrix, descent: Matrix, timing: Timing) -> Parameters | None:
     factor, failed = dpotrf(damped, lower=True)
     if failed:
         return None
@@ -189,7 +193,9 @@ def _step(p: Parameters, damped: Matrix, descent: Matrix, pace: Pace) -> Paramet
         sensor=p.sensor * factors[:-1],
         white=p.white + moves[:, -2 * n : -n],
         gusts=p.gusts + moves[:, -n:],
-        fading=min(max(fading, pace.period / LONGEST_GUST_TIME), pace.period / SHORTEST_GUST_TIME),
+        fading=min(
+            max(fading, timing.period / LONGEST_GUST_TIME), timing.period / SHORTEST_GUST_TIME
+        ),
     )
 
 
@@ -210,8 +216,8 @@ def _spread(slope: Slope, parameters: Parameters) -> Sliced[Matrix]:
     return square_root(covariance)
 
 
-def _block_noise(spectrum: Spectrum, pace: Pace, point: Point) -> Matrix:
+def _block_noise(spectrum: Spectrum, timing: Timing, point: Point) -> Matrix:
     # The power gain of averaging over a block, smoothed over its ripples.
-    passed = 1 / (1 + 2 * (pace.block * np.sin(spectrum.angles / 2)) ** 2)
-    passed = np.maximum(passed, np.sinc(pace.block * spectrum.angles / (2 * np.pi)) ** 2)
+    passed = 1 / (1 + 2 * (timing.block * np.sin(spectrum.angles / 2)) ** 2)
+    passed = np.maximum(passed, np.sinc(timing.block * spectrum.angles / (2 * np.pi)) ** 2)
     return np.tensordot(2 * spectrum.bins / spectrum.rows * passed, point.noise.real, 1)
