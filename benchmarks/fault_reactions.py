@@ -10,6 +10,7 @@ from pathlib import Path
 from tqdm import tqdm
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "test"))
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "test/support"))
 
 import conftest  # noqa: F401  (keeps DDS on localhost)
 from fault_matrix import FAULTS, make_rig, suffer

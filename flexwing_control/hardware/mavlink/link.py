@@ -17,7 +17,7 @@ HEARTBEAT_PERIOD = 1.0  # s
 
 
 class MavlinkLink:
-    """Give ``receive`` the port's bytes, or none, at least every 20 ms; give ``interlock`` commands."""
+    """Give ``receive`` the port's bytes, or none, every 20 ms, and ``interlock`` the commands."""
 
     def __init__(
         self, settings: Mapping[str, Any], write: Callable[[bytes], None], epoch_ns: int = 0

@@ -7,7 +7,7 @@ import pytest
 from flexwing_control import InputError, settings
 from flexwing_control.control.flight import saved_gains
 
-VERSION_1 = Path(__file__).parent / "saved" / "version_1.json"
+VERSION_1 = Path(__file__).parents[2] / "saved" / "version_1.json"
 AXES = {"longitudinal": {"gain": [[0.1, 0.2, -1 / 3, -1.0]]}, "lateral": {"gain": [[1e-5] * 5]}}
 
 

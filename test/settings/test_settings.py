@@ -7,7 +7,7 @@ from flexwing_control import InputError, __version__, settings
 from flexwing_control.launching.graph import FlightOptions, describe, read_config
 from flexwing_control.settings.reference import reference_page
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 SAMPLE = """\
 # for the übermorgen flight
 controller_node:

@@ -204,7 +204,7 @@ node = rclpy.create_node("controller_node", automatically_declare_parameters_fro
 found = {name: parameter.value for name, parameter in node.get_parameters_by_prefix("").items()}
 print(json.dumps(found, default=list))
 """
-    files = [*Path(__file__).parents[1].glob("config/*.yaml"), tmp_path / "saved.yaml"]
+    files = [*Path(__file__).parents[2].glob("config/*.yaml"), tmp_path / "saved.yaml"]
     arguments = [word for file in files for word in ("--params-file", file)]
     node = ros.spawn(sys.executable, "-c", code, "--ros-args", *arguments)
     assert node.wait(90) == 0

@@ -24,7 +24,7 @@ from flexwing_control.studies.campaign import flight, runner
 from flexwing_control.studies.campaign.flight import Score, fly_run
 from flexwing_control.studies.campaign.summary import summarise
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 
 
 def config(directory, seconds=2, name="short.yaml"):

@@ -79,6 +79,6 @@ def test_every_option_is_offered_to_both_launchers():
 
 def test_the_launch_file_declares_them():
     pytest.importorskip("launch_ros", reason="launch_ros comes only with a ROS installation")
-    module = runpy.run_path(str(Path(__file__).parents[1] / "launch/sim.launch.py"))
+    module = runpy.run_path(str(Path(__file__).parents[2] / "launch/sim.launch.py"))
     arguments = module["generate_launch_description"]().get_launch_arguments()
     assert [argument.name for argument in arguments] == list(OPTION_HELP)

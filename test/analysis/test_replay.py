@@ -62,7 +62,7 @@ def rough():
 @pytest.mark.parametrize("learner", ["paper", "least_squares"])
 def test_a_kept_flight_still_replays(learner):
     """If the controller is meant to fly differently now, remake the bag: see docs/bags.md."""
-    bag = Path(__file__).parent / "bags" / learner
+    bag = Path(__file__).parents[1] / "bags" / learner
     assert_reproduced(flexwing("replay", bag, "--json"), read(bag))
 
 
