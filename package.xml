@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>flexwing_control</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>Model-free learning flight control for a flexible-wing aircraft</description>
   <maintainer email="maintainers@users.noreply.flexwingcontrol.example">flexwing_control maintainers</maintainer>
   <license>Apache-2.0</license>

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from flexwing_control.control.lqr.riccati import cost_ratio, solve_riccati
     from flexwing_control.control.lqr.value_iteration import solve_hdp, solve_model_free
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Controller",
     "InputError",
