@@ -1,0 +1,3 @@
+plant_node:
+  ros__parameters:
+    duration: 2
