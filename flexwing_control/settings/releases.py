@@ -1,0 +1,34 @@
+"""Which parameters each release had, so that what it stored can be read by a later one."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Arrival:
+    """How a parameter joined those of the first release."""
+
+    release: str
+    #: The value that flies as earlier releases did, if the default does not.
+    formerly: Any = None
+
+
+#: By ``node.parameter``, every parameter that 0.1.0 lacked. A test keeps it complete.
+ARRIVALS: dict[str, Arrival] = {}
+
+
+def release_order(release: str) -> tuple[int, ...]:
+    """Return a key that sorts releases by age. Raises ValueError if ``release`` names none."""
+    if not re.fullmatch(r"\d{1,6}\.\d{1,6}\.\d{1,6}", release, re.ASCII):
+        raise ValueError(f"not a release: {release!r:.40}")
+    return tuple(map(int, release.split(".")))
+
+
+def arrived_after(release: str) -> dict[str, Arrival]:
+    """Return the parameters that a release lacked."""
+    return {
+        name: arrival
+        for name, arrival in ARRIVALS.items()
+        if release_order(arrival.release) > release_order(release)
+    }
