@@ -6,8 +6,11 @@ import re
 import sys
 from collections.abc import Sequence
 from dataclasses import asdict
+from itertools import groupby
 from pathlib import Path
 
+from flexwing_control import __version__
+from flexwing_control.cli.bag_text import warn
 from flexwing_control.cli.markdown import markdown_table
 from flexwing_control.cli.output import add_json_flag, print_json
 from flexwing_control.control.learners import LEARNERS
@@ -17,7 +20,14 @@ from flexwing_control.sim.scenarios import SCENARIOS
 from flexwing_control.studies.campaign.flight import FIGURES, YARDSTICK, label
 from flexwing_control.studies.campaign.runner import Results, fly_campaign, plan
 from flexwing_control.studies.campaign.store import Store
-from flexwing_control.studies.campaign.summary import MEASURES, Row, summarise
+from flexwing_control.studies.campaign.summary import (
+    MEASURES,
+    Row,
+    Share,
+    releases,
+    shares,
+    summarise,
+)
 
 MAX_SEEDS = 10_000
 LEGEND = f"""\
@@ -27,6 +37,7 @@ runs destabilised: a stabilising gain was, at some tick, followed by a destabili
 flight cost: the median over that of `{YARDSTICK}`, the frozen nominal optimum, for the worse axis.
 settling: medians, longitudinal / lateral. ✗ marks a missed target.
 """
+MIXED = "these figures mix releases, which may fly differently; use another --out to fly all anew"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -62,12 +73,20 @@ def run(args: argparse.Namespace) -> int:
         raise
 
     rows = summarise(results)
-    text = f"{_table(rows)}\n\nSeeds {seeds[0]} to {seeds[-1]}.\n{LEGEND}"
+    flown_by = shares(results)
+    notes = [_share_text(share) for share in flown_by]
+    if len(releases(results)) > 1:
+        notes.append(MIXED)
+    if releases(results) != [__version__]:
+        warn(notes)
+    text = f"{_table(rows)}\n\nSeeds {seeds[0]} to {seeds[-1]}.\n{LEGEND}\n"
+    text += "".join(f"- {note}\n" for note in notes)
     (args.out / "table.md").write_text(text, encoding="utf-8")
     _write_csv(args.out / "runs.csv", results)
     files = ["table.md", "runs.csv", *_write_figures(args.out, results)]
     if args.json:
-        print_json({"runs": len(runs), "rows": list(map(asdict, rows)), "files": files})
+        result = {"runs": len(runs), "rows": list(map(asdict, rows)), "files": files}
+        print_json(result | {"releases": list(map(asdict, flown_by))})
     else:
         print(f"{text}\nWrote {', '.join(files)} to {args.out}")
     return 0
@@ -82,6 +101,17 @@ def _seeds(text: str) -> range:
         raise InputError(f"seeds: expected 1 to {MAX_SEEDS}, as N or FIRST-LAST, got {text!r}")
     SEED.coerce(seeds[-1])
     return seeds
+
+
+def _share_text(share: Share) -> str:
+    spans = []
+    for _, consecutive in groupby(enumerate(share.seeds), lambda pair: pair[1] - pair[0]):
+        first, *rest = (seed for _, seed in consecutive)
+        spans.append(f"{first}-{rest[-1]}" if rest else str(first))
+    return (
+        f"release {share.release} flew {', '.join(map(label, share.learners))} "
+        f"in {', '.join(share.scenarios)} on seed{'s' * (len(share.seeds) > 1)} {', '.join(spans)}"
+    )
 
 
 def _table(rows: Sequence[Row]) -> str:
@@ -108,11 +138,15 @@ def _figure(value: float, decimals: int) -> str:
 def _write_csv(path: Path, results: Results) -> None:
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
-        writer.writerow(["scenario", "learner", "seed", "axis", *FIGURES, "destabilised"])
-        for flown, scores in results:
+        writer.writerow(
+            ["scenario", "learner", "seed", "axis", *FIGURES, "destabilised", "release"]
+        )
+        for flown, scores, release in results:
             for axis, score in scores.items():
                 figures = [*(getattr(score, name) for name in FIGURES), int(score.destabilised)]
-                writer.writerow([flown.scenario, flown.learner, flown.seed, axis, *figures])
+                writer.writerow(
+                    [flown.scenario, flown.learner, flown.seed, axis, *figures, release]
+                )
 
 
 def _write_figures(directory: Path, results: Results) -> list[str]:

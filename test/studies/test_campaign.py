@@ -15,14 +15,17 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from flexwing_control import InputError, __version__
 from flexwing_control.cli import campaign as command
 from flexwing_control.cli.main import main
 from flexwing_control.control.learner import Learner
 from flexwing_control.launching.graph import FlightOptions, describe
+from flexwing_control.settings.releases import ARRIVALS, Arrival
 from flexwing_control.sim.offline import OfflineFlight
-from flexwing_control.studies.campaign import flight, runner
+from flexwing_control.studies.campaign import flight, runner, store
 from flexwing_control.studies.campaign.flight import Score, fly_run
-from flexwing_control.studies.campaign.summary import summarise
+from flexwing_control.studies.campaign.store import Result, Store
+from flexwing_control.studies.campaign.summary import Share, shares, summarise
 
 ROOT = Path(__file__).parents[2]
 
@@ -129,7 +132,8 @@ def test_two_workers_interrupted_and_resumed_give_the_results_of_one(
     ("spoil", "message"),
     [
         (lambda run: run | {"version": 2}, "format version 2"),
-        (lambda run: run | {"settings": run["settings"] | {"flexwing": "0.0"}}, "flexwing = 0.0"),
+        (lambda run: run | {"settings": run["settings"] | {"flexwing": "10.0.0"}}, "newer"),
+        (lambda run: run | {"settings": run["settings"] | {"flexwing": "x"}}, "not a campaign run"),
         (lambda run: run | {"settings": run["settings"] | {"plant_node.duration": 9}}, "duration"),
         (lambda run: run | {"axes": {}}, "not a campaign run"),
         (lambda run: [], "not a campaign run"),
@@ -148,9 +152,52 @@ def test_a_stored_run_that_does_not_fit_is_named_and_kept(
     assert [(file, file.read_text()) for file in path.parent.iterdir()] == [(path, text)]
 
 
+@pytest.mark.parametrize(
+    ("release", "probe", "refusal"),
+    [
+        ("0.1.0", 0.05, None),
+        ("0.1.0", 0.0, None),
+        ("0.1.0", 0.3, "release 0.1.0, which had no controller_node.probe to set to 0.3"),
+        ("0.2.0", 0.0, "controller_node.probe = the default, not 0.0"),
+    ],
+    ids=["its default", "as it was flown", "another value", "a release that had it"],
+)
+def test_a_parameter_that_arrived_after_a_run_was_stored(
+    tmp_path, monkeypatch, release, probe, refusal
+):
+    (run,) = runner.plan(["noisy"], [], range(1), config(tmp_path, 0.1))
+    scores = fly_run(run)
+    with monkeypatch.context() as earlier:
+        earlier.setattr(store, "__version__", release)
+        Store(tmp_path).save(run, scores)
+    monkeypatch.setitem(ARRIVALS, "controller_node.probe", Arrival("0.2.0", formerly=0.0))
+    run.nodes[1].parameters["probe"] = probe
+    if refusal:
+        with pytest.raises(InputError, match=refusal):
+            Store(tmp_path).load(run)
+    else:
+        assert Store(tmp_path).load(run) == (run, scores, release)
+
+
+def test_shares_name_each_run_once_and_the_oldest_release_first():
+    def release(run):
+        return "0.9.0" if run.learner == "riccati" and run.seed != 2 else "0.10.0"
+
+    runs = runner.plan(["nominal", "noisy"], ["paper"], range(4))
+    found = shares([Result(run, {}, release(run)) for run in runs])
+    assert found == [
+        Share("0.9.0", ["nominal", "noisy"], ["riccati"], [0, 1, 3]),
+        Share("0.10.0", ["nominal", "noisy"], ["paper"], [0, 1, 2, 3]),
+        Share("0.10.0", ["nominal", "noisy"], ["riccati"], [2]),
+    ]
+    assert command._share_text(found[0]).endswith("riccati in nominal, noisy on seeds 0-1, 3")
+
+
 def test_json_is_alone_on_standard_output(one_core, no_figures, capsys):
     assert main([*arguments(one_core.parent), "--json"]) == 0
-    result = json.loads(capsys.readouterr().out)
+    out, err = capsys.readouterr()
+    result = json.loads(out)
+    assert ([share["release"] for share in result["releases"]], err) == ([__version__], "")
     assert result["runs"] == 8
     assert result["rows"][1]["target"] == [1.005, 1.05]
     assert "paper" in result["rows"][1]["missed"]
@@ -227,7 +274,7 @@ def test_the_table_takes_the_worse_axis_and_marks_missed_targets():
 
     flown = [scores(1.0, 1.0005, 10.4), scores(1.0, 1.0007, 10.2), scores(math.inf, 1.0, 99, True)]
     runs = runner.plan(["nominal"], ["paper"], range(3))
-    rows = summarise(list(zip(runs, flown + 3 * [scores(1.0, 1.0, 10.0)], strict=True)))
+    rows = summarise(list(map(Result, runs, flown + 3 * [scores(1.0, 1.0, 10.0)])))
     assert [(row.measure, row.figures["paper"], row.missed) for row in rows] == [
         ("cost ratio", [1.0005, math.inf], ["paper"]),
         ("runs destabilised", [1], ["paper"]),

@@ -12,7 +12,7 @@ from flexwing_control.signals import Matrix
 from flexwing_control.sim.scenarios import SCENARIOS
 from flexwing_control.studies.campaign.flight import Scores, label
 from flexwing_control.studies.campaign.runner import Results
-from flexwing_control.studies.campaign.summary import group
+from flexwing_control.studies.campaign.summary import group, releases
 
 #: The axis is the decimal logarithm of the cost ratio's excess over 1, within these bounds.
 LOWEST, HIGHEST, UNSTABLE = -5, 2, 3
@@ -24,6 +24,7 @@ COLUMNS = 5
 def draw_campaign(results: Results) -> Iterator[tuple[str, Figure]]:
     groups = group(results)
     learners = list(next(iter(groups.values())))
+    flown_by = " and ".join(releases(results))
     columns = min(COLUMNS, len(groups))
     rows = math.ceil(len(groups) / columns)
     for name, title, draw in (
@@ -31,13 +32,13 @@ def draw_campaign(results: Results) -> Iterator[tuple[str, Figure]]:
         ("learning", "Cost ratio in flight: median and range over seeds and axes", _curves),
     ):
         # A fixed layout and shared ticks: this is the part that more workers do not speed up.
-        width, height = max(8.0, 1.2 + 2.4 * columns), 1.1 + 3.0 * rows
+        width, height = max(8.0, 1.2 + 2.4 * columns), 1.3 + 3.0 * rows
         figure = Figure(figsize=(width, height))
         margins = {
             "left": 1 / width,
             "right": 0.98,
             "top": 1 - 1.1 / height,
-            "bottom": 0.5 / height,
+            "bottom": 0.7 / height,
         }
         grid = figure.add_gridspec(rows, columns, wspace=0.1, hspace=0.35, **margins)
         for place, (scenario, flown) in enumerate(groups.items()):
@@ -58,6 +59,7 @@ def draw_campaign(results: Results) -> Iterator[tuple[str, Figure]]:
             loc="upper center", bbox_to_anchor=(0.5, 1 - 0.35 / height),
         )  # fmt: skip
         figure.suptitle(title, y=1 - 0.1 / height)
+        figure.text(0.98, 0.05 / height, f"flown by {flown_by}", ha="right", va="bottom", size=8)
         yield name, figure
 
 

@@ -11,12 +11,12 @@ from flexwing_control.errors import InputError
 from flexwing_control.launching.graph import FlightOptions, describe
 from flexwing_control.sim.scenarios import find_scenario
 from flexwing_control.studies.campaign.flight import YARDSTICK, Run, Scores, find_learner, fly_run
-from flexwing_control.studies.campaign.store import Store
+from flexwing_control.studies.campaign.store import Result, Store
 
 CONNECT_TIMEOUT = 10.0  # s, for a Dask scheduler and again for its first worker
 
 #: In the order of the plan.
-Results = list[tuple[Run, Scores]]
+Results = list[Result]
 
 
 def plan(
@@ -49,9 +49,9 @@ def fly_campaign(runs: Sequence[Run], store: Store, jobs: int, dask: str | None 
     """A run depends on its settings and seed alone, so neither order nor worker matters."""
     from tqdm import tqdm
 
-    scores = {index: saved for index, run in enumerate(runs) if (saved := store.load(run))}
+    results = {index: saved for index, run in enumerate(runs) if (saved := store.load(run))}
     # The longest go first, so that no worker is left alone with one at the end.
-    missing = sorted(set(range(len(runs))) - set(scores), key=lambda i: (-runs[i].duration, i))
+    missing = sorted(set(range(len(runs))) - set(results), key=lambda i: (-runs[i].duration, i))
     if missing:
         import joblib
 
@@ -60,8 +60,8 @@ def fly_campaign(runs: Sequence[Run], store: Store, jobs: int, dask: str | None 
             _workers(jobs, dask),
             tqdm(
                 total=sum(run.duration for run in runs),  # seconds flown foretell the time best
-                initial=sum(runs[index].duration for index in scores),
-                desc=f"{len(scores)}/{len(runs)} runs",
+                initial=sum(runs[index].duration for index in results),
+                desc=f"{len(results)}/{len(runs)} runs",
                 bar_format="{desc} {percentage:3.0f}%|{bar}| {elapsed}<{remaining}",
                 mininterval=0.5,
                 smoothing=0,
@@ -73,10 +73,10 @@ def fly_campaign(runs: Sequence[Run], store: Store, jobs: int, dask: str | None 
                 finished = parallel(joblib.delayed(_fly)(i, runs[i]) for i in missing)
             for index, flown in finished:
                 store.save(runs[index], flown)
-                scores[index] = flown
-                progress.set_description_str(f"{len(scores)}/{len(runs)} runs", refresh=False)
+                results[index] = Result(runs[index], flown)
+                progress.set_description_str(f"{len(results)}/{len(runs)} runs", refresh=False)
                 progress.update(runs[index].duration)
-    return [(run, scores[index]) for index, run in enumerate(runs)]
+    return [results[index] for index in range(len(runs))]
 
 
 def _fly(index: int, run: Run) -> tuple[int, Scores]:

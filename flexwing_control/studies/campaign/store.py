@@ -5,15 +5,24 @@ import math
 import os
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from flexwing_control import __version__, settings
 from flexwing_control.errors import InputError
+from flexwing_control.settings.releases import arrived_after, release_order
 from flexwing_control.signals import AXES
 from flexwing_control.studies.campaign.flight import FIGURES, Run, Score, Scores
 
 FORMAT, VERSION = "flexwing campaign run", 1
 MAX_BYTES = 1_000_000
+RELEASE_KEY = "flexwing"  # among the stored settings
+
+
+class Result(NamedTuple):
+    run: Run
+    scores: Scores
+    #: The release of the package that flew it.
+    release: str = __version__
 
 
 class Store:
@@ -21,8 +30,8 @@ class Store:
         self._directory = directory / "runs"
         self._directory.mkdir(parents=True, exist_ok=True)
 
-    def load(self, run: Run) -> Scores | None:
-        """Return a run's scores if it was flown before, and refuse them if flown differently."""
+    def load(self, run: Run) -> Result | None:
+        """Return a run's result if it was flown before, and refuse it if flown differently."""
         path = self._path(run)
         if not path.exists():
             return None
@@ -36,8 +45,15 @@ class Store:
                     f"{path}: has format version {saved['version']!r:.20}, and this flexwing "
                     f"reads {VERSION}; upgrade, or use another --out"
                 )
-            _check_same(path, saved["settings"], _settings(run))
-            return {axis.name: _decode(saved["axes"][axis.name]) for axis in AXES}
+            release = saved["settings"].pop(RELEASE_KEY)
+            if release_order(release) > release_order(__version__):  # its defaults are unknown
+                raise InputError(
+                    f"{path}: was flown by release {release}, which is newer than this "
+                    f"{__version__}; upgrade, or use another --out"
+                )
+            _check_same(path, release, saved["settings"], _settings(run))
+            scores = {axis.name: _decode(saved["axes"][axis.name]) for axis in AXES}
+            return Result(run, scores, release)
         except InputError:
             raise
         except (
@@ -52,7 +68,8 @@ class Store:
 
     def save(self, run: Run, scores: Scores) -> None:
         axes = {axis: _encode(score) for axis, score in scores.items()}
-        saved = {"format": FORMAT, "version": VERSION, "settings": _settings(run), "axes": axes}
+        decisive = {RELEASE_KEY: __version__} | _settings(run)
+        saved = {"format": FORMAT, "version": VERSION, "settings": decisive, "axes": axes}
         path = self._path(run)
         draft = path.with_suffix(f".{os.getpid()}.part")
         try:
@@ -66,9 +83,8 @@ class Store:
 
 
 def _settings(run: Run) -> dict[str, Any]:
-    """What decides a run's result. The package's version stands for its code and defaults."""
+    """What decides a run's result. Defaults are left out, as no release changes them."""
     decisive: dict[str, Any] = {
-        "flexwing": __version__,
         "scenario": run.scenario,
         "learner": run.learner,
         "seed": run.seed,
@@ -82,14 +98,20 @@ def _settings(run: Run) -> dict[str, Any]:
     return decisive
 
 
-def _check_same(path: Path, then: dict[str, Any], now: dict[str, Any]) -> None:
+def _check_same(path: Path, release: str, then: dict[str, Any], now: dict[str, Any]) -> None:
+    """A parameter that ``release`` lacked may be at its default, or as that release flew."""
+    lacked = arrived_after(release)
     for name in sorted(then.keys() | now.keys()):
-        if then.get(name) != now.get(name):
-            was, asked = (values.get(name, "the default") for values in (then, now))
-            raise InputError(
-                f"{path}: was flown with {name:.80} = {was!s:.60}, not {asked!s:.60}; "
-                "use another --out for other settings"
-            )
+        if then.get(name) == now.get(name):
+            continue
+        was, asked = (values.get(name, "the default") for values in (then, now))
+        if name not in lacked:
+            cause = f"with {name:.80} = {was!s:.60}, not {asked!s:.60}"
+        elif asked != lacked[name].formerly:
+            cause = f"by release {release}, which had no {name} to set to {asked!s:.60}"
+        else:
+            continue
+        raise InputError(f"{path}: was flown {cause}; use another --out for other settings")
 
 
 def _encode(score: Score) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from statistics import median
 
+from flexwing_control.settings.releases import release_order
 from flexwing_control.signals import AXES
 from flexwing_control.sim.scenarios import SCENARIOS
 from flexwing_control.studies.campaign.flight import YARDSTICK, Scores
@@ -34,10 +35,40 @@ class Row:
     missed: list[str]
 
 
+@dataclass(frozen=True)
+class Share:
+    """Runs that one release flew: each of these learners in each scenario, on each seed."""
+
+    release: str
+    scenarios: list[str]
+    learners: list[str]
+    seeds: list[int]
+
+
+def releases(results: Results) -> list[str]:
+    """Return those that flew the results, oldest first."""
+    return sorted({result.release for result in results}, key=release_order)
+
+
+def shares(results: Results) -> list[Share]:
+    """Say which release flew what. Each run is in exactly one share."""
+    seeds: dict[tuple[str, str, str], list[int]] = {}
+    for run, _, release in results:
+        seeds.setdefault((release, run.scenario, run.learner), []).append(run.seed)
+    learners: dict[tuple[str, str, tuple[int, ...]], list[str]] = {}
+    for (release, scenario, learner), flown in seeds.items():
+        learners.setdefault((release, scenario, tuple(flown)), []).append(learner)
+    merged: dict[object, Share] = {}
+    for (release, scenario, numbers), names in learners.items():
+        share = Share(release, [], names, list(numbers))
+        merged.setdefault((release, tuple(names), numbers), share).scenarios.append(scenario)
+    return sorted(merged.values(), key=lambda share: release_order(share.release))
+
+
 def group(results: Results) -> dict[str, dict[str, list[Scores]]]:
     """Return each seed's scores, by scenario and learner."""
     groups: dict[str, dict[str, list[Scores]]] = {}
-    for run, scores in results:
+    for run, scores, _ in results:
         groups.setdefault(run.scenario, {}).setdefault(run.learner, []).append(scores)
     return groups
 
