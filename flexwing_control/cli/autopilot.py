@@ -11,11 +11,11 @@ from typing import TextIO
 
 from flexwing_control.cli.link_options import add_config_flags
 from flexwing_control.cli.output import print_json
-from flexwing_control.cli.sim_ros import stop_signals
 from flexwing_control.errors import InputError
 from flexwing_control.hardware.mavlink.port import Port
 from flexwing_control.launching import hardware_graph
 from flexwing_control.launching.graph import OPTION_HELP, FlightOptions
+from flexwing_control.process.stopping import stop_signals
 from flexwing_control.settings.connection import parse_connection
 from flexwing_control.signals import BAR_JOINTS, STATE_NAMES
 from flexwing_control.sim.emulator.autopilot import EmulatedAutopilot

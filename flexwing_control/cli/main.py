@@ -1,7 +1,7 @@
 """The ``flexwing`` command: finds the subcommand, and turns failures into one line."""
 
 import argparse
-import os
+import errno
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -9,6 +9,7 @@ from typing import NoReturn
 
 from flexwing_control import __version__, blas
 from flexwing_control.errors import InputError
+from flexwing_control.process.output import discard_lost_output
 
 #: Each has a module here with ``add_arguments(parser)`` and ``run(args) -> int``.
 SUBCOMMANDS = {
@@ -42,14 +43,17 @@ def main(argv: Sequence[str] | None = None) -> int:
     except InputError as error:
         cause = str(error)
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or exit flushes again
+        discard_lost_output()
         return PIPE_CLOSED
     except OSError as error:
+        if error.errno == errno.EIO and discard_lost_output():  # the terminal has hung up
+            return PIPE_CLOSED
         cause = f"{error.filename}: {error.strerror}" if error.filename else str(error)
     except ModuleNotFoundError as error:
         cause = f"needs the Python module {error.name}, which is not installed"
     except KeyboardInterrupt:
         return INTERRUPTED
+    discard_lost_output()
     print(f"{prefix}: {' '.join(cause.splitlines())}", file=sys.stderr)
     return BAD_INPUT
 

@@ -1,7 +1,6 @@
 """``flexwing preflight``: checks an autopilot link, and says how to mend what fails."""
 
 import argparse
-import signal
 import sys
 import time
 from contextlib import closing
@@ -14,6 +13,7 @@ from flexwing_control.hardware.mavlink.port import Port
 from flexwing_control.hardware.mavlink.preflight import Preflight
 from flexwing_control.launching import hardware_graph
 from flexwing_control.launching.graph import FlightOptions
+from flexwing_control.process.stopping import stop_signals
 from flexwing_control.settings.table import Parameter
 
 VERDICTS = ("ok", "warn", "fail")
@@ -34,11 +34,12 @@ def run(args: argparse.Namespace) -> int:
     options = FlightOptions(config=args.config, namespace=args.namespace)
     settings = hardware_graph.describe_hardware(options, args.connection)[0].parameters
     patience = WAIT.coerce(args.wait)
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the servos are released
-    with closing(Port(settings["connection"])) as port:
+    with stop_signals() as caught, closing(Port(settings["connection"])) as port:
         link = MavlinkLink(settings, port.write)
 
         def pump() -> float:
+            if caught:  # raised here, so that a second signal cannot cut the servos' release short
+                raise KeyboardInterrupt
             data = port.read(LONGEST_READ)
             now = time.monotonic()
             link.receive(now, data)

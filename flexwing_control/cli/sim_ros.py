@@ -1,10 +1,7 @@
 """Runs a node graph as processes on real rclpy, and watches the flight from a node of its own."""
 
 import os
-import signal
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from importlib.util import find_spec
 from typing import Any
@@ -13,6 +10,7 @@ from flexwing_control.cli.sim_display import StatusLine
 from flexwing_control.errors import InputError
 from flexwing_control.launching.graph import also_waiting_for
 from flexwing_control.launching.processes import NodeProcesses
+from flexwing_control.process.stopping import stop_signals as stop_signals
 from flexwing_control.settings.node_spec import NodeSpec
 
 
@@ -28,21 +26,6 @@ def prepare_ros(network: bool) -> None:
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
     if os.environ.get("ROS_DISTRO") == "humble":
         os.environ["ROS_LOCALHOST_ONLY"] = "1"
-
-
-@contextmanager
-def stop_signals() -> Iterator[list[int]]:
-    """Collect Ctrl-C and SIGTERM in a list, so that the flight can be ended in order."""
-    caught: list[int] = []
-    previous = {
-        number: signal.signal(number, lambda received, _: caught.append(received))
-        for number in (signal.SIGINT, signal.SIGTERM)
-    }
-    try:
-        yield caught
-    finally:
-        for number, handler in previous.items():
-            signal.signal(number, handler)
 
 
 def fly_on_ros(nodes: list[NodeSpec]) -> dict[str, Any]:

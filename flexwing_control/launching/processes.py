@@ -1,6 +1,5 @@
 """Starts a node graph as processes, and stops them in order."""
 
-import ctypes
 import os
 import signal
 import subprocess
@@ -10,13 +9,12 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from flexwing_control.process.launcher import launcher_environment
 from flexwing_control.settings.files import write_parameters
 from flexwing_control.settings.node_spec import NodeSpec
 
 STOP_TIMEOUT = 15.0  # s for a node to finish before it is killed
 _PACKAGE_PARENT = str(Path(__file__).parents[2])
-_PR_SET_PDEATHSIG = 1
-_prctl = getattr(ctypes.CDLL(None), "prctl", None)  # Linux only
 
 
 def node_command(node: NodeSpec, folder: Path) -> list[str]:
@@ -33,7 +31,7 @@ def node_command(node: NodeSpec, folder: Path) -> list[str]:
 
 
 def start_child(command: Sequence[str]) -> "subprocess.Popen[bytes]":
-    """Start a process that Ctrl-C does not reach, and that is told to stop if we are killed."""
+    """Start a process that Ctrl-C does not reach. A node stops by itself if we are killed."""
     paths = [*filter(None, os.environ.get("PYTHONPATH", "").split(os.pathsep))]
     if _PACKAGE_PARENT not in paths and not _PACKAGE_PARENT.endswith("-packages"):
         paths.append(_PACKAGE_PARENT)  # run from a checkout
@@ -41,9 +39,8 @@ def start_child(command: Sequence[str]) -> "subprocess.Popen[bytes]":
         command,
         stdin=subprocess.DEVNULL,
         stdout=sys.__stderr__,
-        env=os.environ | {"PYTHONPATH": os.pathsep.join(paths)},
+        env=os.environ | launcher_environment() | {"PYTHONPATH": os.pathsep.join(paths)},
         start_new_session=True,
-        preexec_fn=_prctl and (lambda: _prctl(_PR_SET_PDEATHSIG, int(signal.SIGTERM))),
     )
 
 

@@ -12,6 +12,7 @@ from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction
 from launch_ros.actions import Node
 
 from flexwing_control.launching.processes import node_command
+from flexwing_control.process.launcher import launcher_environment
 from flexwing_control.settings.files import write_parameters
 from flexwing_control.settings.node_spec import NodeSpec
 
@@ -45,17 +46,20 @@ def _node_action(node: NodeSpec, folder: Path) -> ExecuteProcess:
             return []
         return [Shutdown(reason=f"{node.executable} has ended")]
 
+    shared = {
+        "name": node.executable,
+        "output": "screen",
+        "on_exit": on_exit,
+        "additional_env": launcher_environment(),
+    }
     if node.command:
-        command = node_command(node, folder)
-        return ExecuteProcess(cmd=command, name=node.executable, output="screen", on_exit=on_exit)
+        return ExecuteProcess(cmd=node_command(node, folder), **shared)
     file = folder / f"{node.executable}.yaml"
     write_parameters(file, node.parameters)
     return Node(
         package="flexwing_control",
         executable=node.executable,
-        name=node.executable,
         namespace=node.namespace,
         parameters=[str(file)],
-        output="screen",
-        on_exit=on_exit,
+        **shared,
     )
