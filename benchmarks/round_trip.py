@@ -24,7 +24,7 @@ from benchmarks.row import Row, at_most
 from flexwing_control import settings
 from flexwing_control.launching.graph import FlightOptions, describe
 from flexwing_control.launching.processes import node_command, start_child, stop_child
-from flexwing_control.nodes.base import make_executor, start_ros
+from flexwing_control.nodes.executor import make_executor, start_ros
 from flexwing_control.nodes.messages import set_stamp, state_queue
 from flexwing_control.settings.node_spec import NodeSpec
 from flexwing_control.signals import FAILSAFE_FRAME, SIMULATED_FRAME, encode_state

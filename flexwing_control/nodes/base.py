@@ -1,31 +1,30 @@
-"""What every node shares: its parameter table, steady-clock jobs, diagnostics and main loop."""
+"""What every node shares: its parameter table, steady-clock jobs, diagnostics and error hook."""
 
-import gc
-import signal
-import sys
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
-import rclpy
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.duration import Duration
 from rclpy.node import Node
 from rclpy.parameter import Parameter as RosParameter
-from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import String
 
 from flexwing_control import settings
 from flexwing_control.errors import InputError
 from flexwing_control.nodes.arguments import NodeArguments
+from flexwing_control.nodes.containment import (
+    ErrorLog,
+    Respond,
+    contain_service,
+    contain_subscription,
+)
 from flexwing_control.nodes.messages import PUBLISH, latched
-from flexwing_control.nodes.realtime import apply_realtime
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 DIAGNOSTICS_PERIOD = 1.0  # s
-COLLECTION_PERIOD = 10.0  # s
 LONGEST_SLEEP = 0.1  # s; Python sees a signal only between spins
 DELIVERY_TIMEOUT = 2.0  # s that a stopping node waits for its last messages to arrive
 
@@ -52,6 +51,7 @@ class FlexwingNode(Node):
 
     def __init__(self, arguments: NodeArguments) -> None:
         super().__init__(self.EXECUTABLE)
+        self._error_log = ErrorLog(self.get_logger().error)
         self.settings = arguments.resolve(
             self.EXECUTABLE, self.get_name(), self.get_namespace(), self.get_logger().warning
         )
@@ -64,7 +64,7 @@ class FlexwingNode(Node):
         self._configuration.publish(String(data=configuration))
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", PUBLISH)
         self._full_name = f"{self.get_namespace().rstrip('/')}/{self.get_name()}"
-        self.every(DIAGNOSTICS_PERIOD, lambda _: self.publish_diagnostics())
+        self.every(DIAGNOSTICS_PERIOD, self._diagnostics_due)
 
     def diagnose(self) -> Diagnosis:
         raise NotImplementedError
@@ -75,8 +75,41 @@ class FlexwingNode(Node):
     def on_stop(self) -> None:
         """Leave things safe. Publishing still works, and what is published is delivered."""
 
+    def on_error(self, where: str, error: Exception) -> None:
+        """React to an exception, which has been logged. The node goes on.
+
+        ``where`` is the topic or service as it was named when created, the job's ``__name__``,
+        or "executor".
+        """
+
+    def report_error(self, where: str, error: Exception) -> None:
+        self._error_log.add(where, error)
+        try:
+            self.on_error(where, error)
+        except Exception as second_error:
+            self._error_log.add("on_error", second_error)
+
+    def create_subscription(
+        self,
+        msg_type: Any,
+        topic: str,
+        callback: Callable[[Any], object],
+        *args: Any,
+        **kwargs: Any,
+    ) -> Any:
+        contained = contain_subscription(topic, callback, self.report_error)
+        return super().create_subscription(msg_type, topic, contained, *args, **kwargs)
+
+    def create_service(self, srv_type: Any, srv_name: str, callback: Respond, **kwargs: Any) -> Any:
+        """rclpy creates its parameter services through this too."""
+        contained = contain_service(srv_type, srv_name, callback, self.report_error)
+        return super().create_service(srv_type, srv_name, contained, **kwargs)
+
     def every(self, period: float, job: Callable[[float], object]) -> None:
-        """Call ``job(now)`` on the steady clock. A ROS timer would stall with ``/clock``."""
+        """Call ``job(now)`` on the steady clock. A ROS timer would stall with ``/clock``.
+
+        A job that raises InputError ends the node. Any other exception goes to ``on_error``.
+        """
         self._jobs.append(_Job(time.monotonic() + period, period, job))
         self._next_due = 0.0
 
@@ -116,7 +149,12 @@ class FlexwingNode(Node):
                 if now >= job.due:
                     # After a stall, carry on from now instead of catching up in a burst.
                     job.due = max(job.due + job.period, now + job.period / 2)
-                    job.run(now)
+                    try:
+                        job.run(now)
+                    except InputError:
+                        raise
+                    except Exception as error:
+                        self.report_error(getattr(job.run, "__name__", "job"), error)
             self._next_due = min(job.due for job in self._jobs)
             now = time.monotonic()
         return min(max(self._next_due - now, self.JOB_SLACK), LONGEST_SLEEP)
@@ -126,6 +164,9 @@ class FlexwingNode(Node):
         deadline = time.monotonic() + DELIVERY_TIMEOUT
         for publisher in self.publishers:
             publisher.wait_for_all_acked(Duration(seconds=max(deadline - time.monotonic(), 0.001)))
+
+    def _diagnostics_due(self, _: float) -> None:
+        self.publish_diagnostics()
 
     def _declare_table(self) -> None:
         for name, row in settings.table(self.EXECUTABLE).items():
@@ -147,62 +188,3 @@ class FlexwingNode(Node):
         except InputError as refusal:
             return SetParametersResult(successful=False, reason=str(refusal))
         return SetParametersResult(successful=True)
-
-
-def make_executor() -> Any:
-    """Return the cheapest executor. Drive it by ``spin_once``: its ``spin`` may hang."""
-    try:
-        from rclpy.experimental import EventsExecutor
-    except ImportError:  # Humble
-        from rclpy.executors import SingleThreadedExecutor
-
-        return SingleThreadedExecutor()
-    return EventsExecutor()
-
-
-def run_node(node_class: type[FlexwingNode]) -> int:
-    """Run a node until it finishes or is signalled. Returns the exit status."""
-    signalled: list[int] = []
-    # Our own handlers: rclpy's would shut the context down before the last command could leave.
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda received, _: signalled.append(received))
-    try:
-        arguments = NodeArguments(sys.argv)
-        start_ros(arguments.for_ros)
-        _spin(node_class(arguments), signalled)
-    except InputError as error:
-        print(f"{node_class.EXECUTABLE}: {error}", file=sys.stderr)
-        return 2
-    finally:
-        for number in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(number, signal.SIG_IGN)  # ros2 launch repeats the terminal's Ctrl-C
-        rclpy.try_shutdown()
-    return 0
-
-
-def start_ros(argv: list[str]) -> None:
-    try:
-        rclpy.init(args=argv, signal_handler_options=SignalHandlerOptions.NO)
-    except RuntimeError as error:
-        raise InputError(
-            f"ROS refused its arguments or environment: {str(error).splitlines()[0]}"
-        ) from None
-
-
-def _spin(node: FlexwingNode, signalled: list[int]) -> None:
-    executor = make_executor()
-    executor.add_node(node)
-    apply_realtime(node.settings, node.get_logger().warning)
-    # Collect between ticks, never in one, and never what start-up left behind.
-    gc.collect()
-    gc.freeze()
-    gc.disable()
-    node.every(COLLECTION_PERIOD, lambda _: gc.collect())
-    try:
-        while not signalled and not node.finished:
-            executor.spin_once(timeout_sec=node.run_due_jobs())
-    finally:
-        node.on_stop()
-        node.deliver()
-        executor.shutdown()
-        node.destroy_node()

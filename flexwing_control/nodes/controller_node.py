@@ -20,8 +20,9 @@ from flexwing_control.control.flight.telemetry import RICCATI_NAMES
 from flexwing_control.errors import InputError
 from flexwing_control.nodes import messages
 from flexwing_control.nodes.arguments import NodeArguments
-from flexwing_control.nodes.base import Diagnosis, FlexwingNode, run_node
+from flexwing_control.nodes.base import Diagnosis, FlexwingNode
 from flexwing_control.nodes.controller_reports import ControllerReports
+from flexwing_control.nodes.main_loop import run_node
 from flexwing_control.nodes.serialised import CommandWriter, StateReader
 from flexwing_control.signals import NANOSECONDS, SIMULATED_FRAME, Command, Sample
 

@@ -5,10 +5,15 @@ import sys
 from collections.abc import Callable
 from importlib import import_module
 
+from flexwing_control.process.launcher import stop_with_launcher
+from flexwing_control.process.output import relay_output
+
 
 def _script(executable: str) -> Callable[[], int]:
     def main() -> int:
         signal.signal(signal.SIGINT, signal.SIG_DFL)
+        relay_output()
+        stop_with_launcher()  # now, because loading takes seconds in which our parent may change
         try:
             module = import_module(f"flexwing_control.nodes.{executable}")
         except ModuleNotFoundError as error:

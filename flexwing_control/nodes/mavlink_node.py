@@ -12,7 +12,8 @@ from flexwing_control.hardware.mavlink.link import MavlinkLink
 from flexwing_control.hardware.mavlink.port import Port
 from flexwing_control.nodes import messages
 from flexwing_control.nodes.arguments import NodeArguments
-from flexwing_control.nodes.base import ERROR, OK, WARN, Diagnosis, FlexwingNode, run_node
+from flexwing_control.nodes.base import ERROR, OK, WARN, Diagnosis, FlexwingNode
+from flexwing_control.nodes.main_loop import run_node
 from flexwing_control.nodes.trim_service import serve_trim_capture
 from flexwing_control.signals import Command
 

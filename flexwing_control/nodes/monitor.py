@@ -12,7 +12,7 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 
 from flexwing_control.control.flight.telemetry import describe_event, gain_names
-from flexwing_control.nodes.base import make_executor, start_ros
+from flexwing_control.nodes.executor import make_executor, start_ros
 from flexwing_control.nodes.messages import latched
 from flexwing_control.settings.node_spec import NodeSpec
 from flexwing_control.signals import AXES

@@ -11,7 +11,8 @@ from sensor_msgs.msg import Imu, JointState
 from flexwing_control.hardware.odometry import OdometryLink
 from flexwing_control.nodes import messages
 from flexwing_control.nodes.arguments import NodeArguments
-from flexwing_control.nodes.base import OK, WARN, Diagnosis, FlexwingNode, run_node
+from flexwing_control.nodes.base import OK, WARN, Diagnosis, FlexwingNode
+from flexwing_control.nodes.main_loop import run_node
 from flexwing_control.nodes.trim_service import serve_trim_capture
 from flexwing_control.signals import Sample, decode_bar
 

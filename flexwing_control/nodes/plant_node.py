@@ -13,8 +13,9 @@ from std_srvs.srv import Trigger
 from flexwing_control.errors import InputError
 from flexwing_control.nodes import messages
 from flexwing_control.nodes.arguments import NodeArguments
-from flexwing_control.nodes.base import OK, WARN, Diagnosis, FlexwingNode, run_node
+from flexwing_control.nodes.base import OK, WARN, Diagnosis, FlexwingNode
 from flexwing_control.nodes.latency import Latency
+from flexwing_control.nodes.main_loop import run_node
 from flexwing_control.signals import SIMULATED_FRAME
 from flexwing_control.sim.flight import SIMULATED_START_NS, Flight
 from flexwing_control.sim.track import Track

@@ -18,7 +18,8 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from flexwing_control.errors import InputError
 from flexwing_control.nodes import messages
 from flexwing_control.nodes.arguments import NodeArguments
-from flexwing_control.nodes.base import ERROR, OK, Diagnosis, FlexwingNode, run_node
+from flexwing_control.nodes.base import ERROR, OK, Diagnosis, FlexwingNode
+from flexwing_control.nodes.main_loop import run_node
 from flexwing_control.recordings.bag.writer import BagWriter, Channel
 from flexwing_control.recordings.recorded_topics import RECORDED_TOPICS
 

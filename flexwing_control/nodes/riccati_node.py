@@ -7,7 +7,8 @@ from std_srvs.srv import SetBool
 
 from flexwing_control.control.flight.telemetry import RICCATI_NAMES
 from flexwing_control.nodes.arguments import NodeArguments
-from flexwing_control.nodes.base import OK, Diagnosis, FlexwingNode, run_node
+from flexwing_control.nodes.base import OK, Diagnosis, FlexwingNode
+from flexwing_control.nodes.main_loop import run_node
 from flexwing_control.nodes.messages import latched
 from flexwing_control.settings.riccati_node import nominal_gain
 
