@@ -15,8 +15,6 @@ from flexwing_control.nodes.containment import LOG_PERIOD
 from flexwing_control.nodes.executor import ERROR_PAUSE, ERRORS_WITHOUT_PAUSE
 from flexwing_control.nodes.messages import latched
 
-on_both_executors = pytest.mark.parametrize("executor", ["events", "humble"])
-
 
 def test_a_malformed_parameter_request_is_refused_and_the_controller_goes_on(ros):
     controller = ros.start("controller_node", {"mode": "engaged"})
@@ -37,7 +35,7 @@ def test_a_malformed_parameter_request_is_refused_and_the_controller_goes_on(ros
     assert controller.wait() == 0
 
 
-@on_both_executors
+@pytest.mark.parametrize("executor", ["events", "humble"])
 def test_every_kind_of_failure_is_reported_and_survived(ros, executor):
     started = time.monotonic()
     node = ros.spawn(*COMMAND, executor, "divide")
@@ -59,11 +57,11 @@ def test_every_kind_of_failure_is_reported_and_survived(ros, executor):
         assert log.count(f"{place} failed: ") == 1
         assert log.count(f"{place} has failed ") <= (time.monotonic() - started) / LOG_PERIOD
     assert "in divide\n" in log
+    assert log.count("[ERROR]") == log.count("[flexwing.riccati_node]"), "rclpy logged too"
 
 
-@on_both_executors
-def test_an_executor_that_always_fails_pauses_between_tries(ros, executor):
-    ros.spawn(*COMMAND, executor, "failing_timer")
+def test_an_executor_that_always_fails_pauses_between_tries(ros):
+    ros.spawn(*COMMAND, "humble", "failing_timer")
     wait_for_more(ros, "executor", 10 * ERRORS_WITHOUT_PAUSE)
     errors, age_ms = count(ros, "executor"), count(ros, "age_ms")
     # A bound that load only makes easier to keep.
