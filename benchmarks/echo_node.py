@@ -8,8 +8,11 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import JointState
 
+from flexwing_control.process.launcher import stop_with_launcher
+
 
 def main(executor_name: str, namespace: str, depth: str) -> None:
+    stop_with_launcher()
     rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
     node = rclpy.create_node("echo", namespace=namespace)
     publisher = node.create_publisher(JointState, "command", 10)

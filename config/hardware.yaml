@@ -4,6 +4,7 @@
 controller_node:
   ros__parameters:
     mode: standby
+    hardware: true
     state_timeout: 0.2
     disengage_after: 1.0  # after a longer outage, an operator must engage again
     stuck_time: 0.5

@@ -9,14 +9,17 @@ from typing import TYPE_CHECKING, Any
 from flexwing_control.errors import InputError
 
 if TYPE_CHECKING:
-    from flexwing_control.control.controller import Controller
+    from flexwing_control.control.controller import Controller, Status
+    from flexwing_control.control.learner import Decision
     from flexwing_control.control.lqr.riccati import cost_ratio, solve_riccati
     from flexwing_control.control.lqr.value_iteration import solve_hdp, solve_model_free
 
 __version__ = "0.2.0"
 __all__ = [
     "Controller",
+    "Decision",
     "InputError",
+    "Status",
     "cost_ratio",
     "solve_hdp",
     "solve_model_free",
@@ -25,6 +28,8 @@ __all__ = [
 
 _HOMES = {
     "Controller": "controller",
+    "Decision": "learner",
+    "Status": "controller",
     "cost_ratio": "lqr.riccati",
     "solve_hdp": "lqr.value_iteration",
     "solve_model_free": "lqr.value_iteration",

@@ -11,6 +11,8 @@ from flexwing_control.settings.files import read_sections
 from flexwing_control.settings.table import Values
 
 CONTROLLER = "controller_node"
+#: Release 0.1.0 had no guard, and handed back only as a simulation does: to a pilot who took over.
+AS_IN_FIRST_RELEASE = {"guard": False, "simulated": True}
 
 
 def read_overrides(path: str | None, namespace: str) -> Values:
@@ -34,6 +36,8 @@ def controller_settings(
     """A bag that lacks the configuration gets the defaults, at the rate of its states."""
     recorded = recorded or timeline.log.configuration(CONTROLLER) or _measured(timeline)
     known = settings.table(CONTROLLER)
+    if "mode" in recorded and "guard" not in recorded:
+        recorded = {**recorded, **AS_IN_FIRST_RELEASE}
     if unknown := sorted(recorded.keys() - known.keys()):
         warning = f"parameters that this release lacks were ignored: {', '.join(unknown):.200}"
         if warning not in timeline.log.warnings:

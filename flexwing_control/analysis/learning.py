@@ -9,7 +9,8 @@ import numpy as np
 from flexwing_control.analysis.configuration import controller_settings
 from flexwing_control.analysis.timeline import Timeline
 from flexwing_control.control.flight import saved_gains
-from flexwing_control.control.flight.flight_controller import SHADOW, FlightController
+from flexwing_control.control.flight.flight_controller import FlightController
+from flexwing_control.control.flight.modes import SHADOW
 from flexwing_control.control.learners.least_squares.learner import LeastSquaresLearner
 from flexwing_control.recordings.progress import progress
 from flexwing_control.signals import AXES
@@ -30,8 +31,8 @@ MOSTLY = 0.5
 @dataclass(frozen=True)
 class Lesson:
     key: saved_gains.Key
-    #: For ``saved_gains.save``: None for an axis whose data support no gain.
-    learned: dict[str, dict[str, Any] | None]
+    #: By name, of each axis whose data support one.
+    gains: dict[str, list[list[float]]]
     result: dict[str, Any]
 
 
@@ -39,15 +40,16 @@ def learn(timeline: Timeline, overrides: Mapping[str, Any] | None = None) -> Les
     ours = {"mode": SHADOW, "learner": "least_squares", "apply_gains": True}
     settings = controller_settings(timeline, {**(overrides or {}), **ours})
     controller = FlightController(settings)
-    learners = cast(list[LeastSquaresLearner], controller.learners)
+    learners = cast(list[LeastSquaresLearner], [loop.learner for loop in controller.loops])
     obstacle = _feed(controller, timeline)
 
-    learned: dict[str, dict[str, Any] | None] = {}
+    gains = {}
     axes = {}
     for axis, learner in zip(AXES, learners, strict=True):
         decision = learner.conclude()
         gain = None if decision.gain is None else decision.gain[0].tolist()
-        learned[axis.name] = learner.export() if gain else None
+        if gain:
+            gains[axis.name] = [gain]
         axes[axis.name] = {
             "gain": gain,
             "reason": decision.reason if gain else obstacle or decision.reason,
@@ -61,7 +63,7 @@ def learn(timeline: Timeline, overrides: Mapping[str, Any] | None = None) -> Les
         "axes": axes,
         "warnings": timeline.log.warnings,
     }
-    return Lesson(saved_gains.key_from_settings(settings), learned, result)
+    return Lesson(saved_gains.key_from_settings(settings), gains, result)
 
 
 def _feed(controller: FlightController, timeline: Timeline) -> str | None:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from flexwing_control.control.flight.flight_controller import ENGAGED, MODES
+from flexwing_control.control.flight.modes import ENGAGED, MODES
 from flexwing_control.recordings.flight_log import FlightLog
 from flexwing_control.recordings.series import (
     BAR,

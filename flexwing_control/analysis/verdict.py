@@ -5,7 +5,7 @@ from math import isfinite
 from typing import Any
 
 from flexwing_control.analysis.poles import SIMULATED
-from flexwing_control.control.flight.faults import ERRORS
+from flexwing_control.control.flight.faults import Fault
 
 LEVELS = OK, WARNING, FAILED = ("ok", "warning", "failed")
 HEADLINES = {OK: "Nothing went wrong", WARNING: "Needs a look", FAILED: "Something went wrong"}
@@ -52,7 +52,7 @@ def _flight_findings(metrics: dict[str, Any]) -> Iterator[Finding]:
         named = [f"{name} for {max(time, 0.01):.2f} s" for name, time in faults.items()][
             :MAX_FAULTS_NAMED
         ]
-        is_grave = any(fault.label in faults for fault in ERRORS)
+        is_grave = any(fault.label in faults for fault in Fault if fault.is_error)
         yield FAILED if is_grave else WARNING, f"Faults: {', '.join(named)}."
     if (time := metrics["commands_stopped_s"]) is not None:
         yield WARNING, f"Commands stopped at {time:.1f} s, and the bag does not say why."
@@ -86,7 +86,7 @@ def _axis_findings(name: str, axis: dict[str, Any]) -> Iterator[Finding]:
         parts.append(f"settled in {axis['settling_s']:.1f} s")
     if decisions := axis["decisions"]:
         parts.append(f"decisions: {count_actions(decisions)}")
-        if "rolled_back" in decisions:
+        if decisions.keys() & {"rolled_back", "lowered"}:
             level = WARNING
     if parts:
         yield level, f"{title}: {'; '.join(parts)}."

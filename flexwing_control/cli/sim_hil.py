@@ -36,7 +36,7 @@ def run(args: argparse.Namespace, options: FlightOptions) -> int:
     if options.duration is None and "duration" not in config["plant_node"]:
         options = replace(options, duration=DEFAULT_DURATION)
     ours, theirs = hardware_graph.loopback_pair()
-    nodes = hardware_graph.describe_hardware(options, ours)
+    nodes = hardware_graph.describe_hardware(options, ours, emulated=True)
     nodes[:2] = [replace(node, ends_flight=True) for node in nodes[:2]]  # nobody restarts them here
     link = nodes[0].parameters
     glider = hardware_graph.glider_settings(options, config, link)
@@ -58,7 +58,7 @@ def _fly(nodes: list[NodeSpec], flight: EmulatedFlight, connection: str) -> dict
             _in_the_air(flight, connection) as flying,
             StatusLine() as status,
         ):
-            operator = Operator(monitor, listeners, nodes[0].parameters["connection"])
+            operator = Operator(monitor, listeners)
             started = shown = time.monotonic()
             while not (caught or flying.done() or processes.ended()):
                 monitor.listen()
@@ -69,7 +69,8 @@ def _fly(nodes: list[NodeSpec], flight: EmulatedFlight, connection: str) -> dict
                 if not flight.ticks and processes.exit_status():
                     break
                 if not flight.ticks and now - started > LONGEST_START:
-                    cause = operator.obstacle or "mavlink_node did not take the servos"
+                    took_none = "mavlink_node did not take the servos"
+                    cause = took_none if operator.engaged else operator.obstacle
                     sys.exit(f"flexwing sim: the flight did not start: {cause}")
                 if flight.ticks and now - shown > STATUS_PERIOD:
                     shown = now

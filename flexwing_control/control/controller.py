@@ -1,5 +1,7 @@
 """The public controller of one axis, or of any plant with n states and m inputs."""
 
+from collections import deque
+from dataclasses import dataclass, replace
 from math import isfinite
 from numbers import Integral
 
@@ -7,12 +9,27 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from flexwing_control.control.checks import as_matrix, check_weights
+from flexwing_control.control.flight.guard.guard import Guard
 from flexwing_control.control.flight.loop import Loop
 from flexwing_control.control.flight.output import RAMP_TIME, toward
-from flexwing_control.control.learner import Learner, Problem
+from flexwing_control.control.learner import Decision, Problem
 from flexwing_control.control.learners import make_learner
 from flexwing_control.errors import InputError
 from flexwing_control.signals import Matrix
+
+MAX_UNREAD_DECISIONS = 256
+
+
+@dataclass(frozen=True)
+class Status:
+    """What a ``Controller`` is doing now."""
+
+    #: What the learner is doing, such as ``probing``, ``converged``, ``frozen`` or ``failed``.
+    learning: str
+    #: Of the gain: ``starting``, ``lowered``, ``unflown``, ``probation``, ``proven``, ``adapting``.
+    stage: str
+    #: None, or why the guard has no gain left to step back to. Hand the plant to someone else.
+    lost_control: str | None
 
 
 class Controller:
@@ -28,6 +45,8 @@ class Controller:
         probe: the largest RMS of the probing signal over the flight, for all inputs or for each.
             Only ``least_squares`` probes.
         seed: fixes the probing signal.
+        guard: step back from a gain that oscillates or diverges. Only ``least_squares`` has the
+            guard. Turn it off to learn from data in which the commands are not applied.
 
     Raises:
         InputError: a ValueError that names the argument at fault.
@@ -43,6 +62,7 @@ class Controller:
         learner: str = "least_squares",
         probe: ArrayLike = 0.05,
         seed: int = 0,
+        guard: bool = True,
     ) -> None:
         state_weight, input_weight = check_weights(Q, R)
         self._states, self._inputs = len(state_weight), len(input_weight)
@@ -58,15 +78,41 @@ class Controller:
             probe=_magnitudes("probe", probe, self._inputs, zero_allowed=True),
             seed=int(seed),
         )
-        self._learner: Learner = make_learner(learner, problem)
-        self._loop: Loop = Loop(self._learner)
+        chosen = make_learner(learner, problem)
+        is_guarded = guard and chosen.tests_gains
+        self._loop: Loop = Loop(
+            chosen, Guard(problem.limit, _sizes(problem)) if is_guarded else None
+        )
+        self._decisions: deque[Decision] = deque(maxlen=MAX_UNREAD_DECISIONS)
         self._command: list[float] = [0.0] * self._inputs
         self._ramp_steps: list[float] = (problem.limit * problem.dt / RAMP_TIME).tolist()
 
     @property
     def gain(self) -> Matrix:
         """A copy of the gain being flown, shape (m, n)."""
-        return self._learner.gain.copy()
+        return self._loop.gain.copy()
+
+    @property
+    def status(self) -> Status:
+        loop = self._loop
+        return Status(loop.status, loop.gains.current.stage.label, loop.lost_control)
+
+    def take_decisions(self) -> list[Decision]:
+        """Return what was decided since the last call, oldest first; at most the last 256."""
+        self._decisions += self._loop.take_decisions()
+        taken = [
+            it if it.gain is None else replace(it, gain=it.gain.copy()) for it in self._decisions
+        ]
+        self._decisions.clear()
+        return taken
+
+    def freeze(self, frozen: bool = True) -> None:
+        """Hold the gain and stop probing, or carry on. The guard can still step back."""
+        self._loop.freeze(bool(frozen))
+
+    def reset(self) -> None:
+        """Forget what was learned, and fly the starting gain, at its full size."""
+        self._loop.reset()
 
     def step(self, z: ArrayLike, applied: ArrayLike | None = None) -> Matrix:
         """Return the command for state ``z``, shape (m,) and within ±limit, and learn.
@@ -77,18 +123,28 @@ class Controller:
         """
         state = _floats("z", z, self._states)
         acted = self._command if applied is None else _floats("applied", applied, self._inputs)
-        learner = self._learner
+        loop = self._loop
         if not all(map(isfinite, state)):
             self._command = list(map(toward, self._command, [0.0] * self._inputs, self._ramp_steps))
-            learner.interrupt()
+            loop.interrupt()
             return np.array(self._command)
-        self._command = command = self._loop.command(state)
+        self._command = command = loop.command(state)
+        loop.advance(state, command, loop.period, upset=False)
         if applied is None or all(map(isfinite, acted)):
-            learner.observe(state, acted, state, command)
-            learner.decisions.clear()
+            loop.learn(state, acted, state, command)
         else:
-            learner.interrupt()
+            loop.interrupt()
+        if loop.gains.decisions:
+            self._decisions += loop.take_decisions()
         return np.array(command)
+
+
+def _sizes(problem: Problem) -> list[float]:
+    """Weigh the states so that an error is far from trim when it costs what full commands do."""
+    with np.errstate(all="ignore"):
+        full = problem.limit**2 @ problem.R.diagonal()
+        sizes: list[float] = np.nan_to_num(np.sqrt(problem.Q.diagonal() / full)).tolist()
+    return sizes
 
 
 def _floats(name: str, value: ArrayLike, length: int) -> list[float]:

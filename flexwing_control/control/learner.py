@@ -2,12 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from flexwing_control.errors import InputError
 from flexwing_control.signals import Matrix
+
+#: Outside these periods a plant is taken to be slower or faster in proportion.
+SHORTEST_PERIOD, LONGEST_PERIOD = 0.001, 0.04  # s
+
+
+def judged_period(dt: float) -> float:
+    """Return the time that one sample counts for, wherever a duration is given in seconds."""
+    return min(max(dt, SHORTEST_PERIOD), LONGEST_PERIOD)
 
 
 @dataclass(frozen=True)
@@ -25,20 +31,50 @@ class Problem:
 
 @dataclass(frozen=True)
 class Decision:
-    """Something that a learner did or declined to do with a gain, and why."""
+    """Something that was done or declined with a gain, and why."""
 
     action: str
     reason: str
     gain: Matrix | None = None
 
 
+@dataclass(frozen=True)
+class Candidate:
+    """A gain that has passed a learner's own tests."""
+
+    gain: Matrix
+    reason: str
+    #: The gain in use is probably unstable, so this one should not wait.
+    is_urgent: bool = False
+
+
+@dataclass(frozen=True)
+class Standing:
+    """What a learner is told of the gain that a candidate must beat."""
+
+    gain: Matrix
+    is_learned: bool = False
+    #: Where a step back would lead, while a learned gain is unproven.
+    fallback: Matrix | None = None
+    #: How many recent gains were stepped back from.
+    setbacks: int = 0
+    #: Only an urgent candidate would be taken now.
+    is_holding: bool = False
+
+
 class Learner:
     """Flies the starting gain and never changes it.
+
+    A subclass either replaces ``gain`` whenever it likes, or sets ``tests_gains`` and offers a
+    ``candidate``. Only a candidate can be proven and saved. Either way the loop decides what is
+    flown, and writes that to ``gain``.
 
     A learner counts time in samples and draws randomness from its seed alone, so the same
     calls always give the same gains. Samples are plain floats: at these sizes numpy's call
     overhead outweighs the arithmetic.
     """
+
+    tests_gains = False
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -58,8 +94,12 @@ class Learner:
         self.converged = False
         self.frozen = False
         self.status = "fixed"
-        #: Appended to here; the owner takes them.
+        self.standing = Standing(problem.gain)
+        #: These three are set in ``observe``, and the loop takes them.
         self.decisions: list[Decision] = []
+        self.candidate: Candidate | None = None
+        #: Why the unproven gain in use should give way to ``standing.fallback``.
+        self.objection: str | None = None
 
     @property
     def bellman_error(self) -> float:
@@ -88,27 +128,11 @@ class Learner:
         self.baseline = baseline
 
     def fall_back(self, reason: str) -> None:
-        """Stop probing and return to the last proven gain. Samples may stop for a while."""
+        """Stop probing, as the loop is returning to a proven gain. Samples may stop for a while."""
 
     def freeze(self, frozen: bool) -> None:
-        """Hold the gain and stop probing, or carry on."""
+        """Stop learning and probing, or carry on."""
         self.frozen = frozen
 
     def reset(self) -> None:
-        """Forget what was learned and return to the starting gain."""
-
-    def revert(self) -> None:
-        """Return to the gain flown before the last accepted one."""
-        raise InputError("this learner keeps no earlier gain; reset returns to the starting one")
-
-    def accept(self) -> None:
-        """Fly the gain that was proposed."""
-        raise InputError("no gain has been proposed")
-
-    def export(self) -> dict[str, Any] | None:
-        """Return what is worth saving, as JSON values, or None. Must be cheap."""
-        return None
-
-    def restore(self, saved: dict[str, Any]) -> None:
-        """Take what ``export`` returned on an earlier flight."""
-        raise InputError("only the least_squares learner flies saved learning")
+        """Forget what was learned."""

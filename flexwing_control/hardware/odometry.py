@@ -7,6 +7,8 @@ from collections.abc import Mapping
 from math import inf, isfinite
 from typing import Any
 
+from flexwing_control.control.flight.faults import Fault
+from flexwing_control.control.flight.link_status import LinkStatus
 from flexwing_control.errors import InputError
 from flexwing_control.hardware.bar import BarEstimator
 from flexwing_control.hardware.frames import state_from_odometry
@@ -28,6 +30,14 @@ class OdometryLink:
         self._bar: list[float] | None = None
         self._heard_at = {"odometry": -inf, "imu": -inf, "bar": -inf}
         self._refusal = (-inf, "")
+        #: What the node around it has found wrong, such as a second controller.
+        self.node_error: str | None = None
+
+    @property
+    def status(self) -> LinkStatus:
+        """Its other troubles all stop the states, which the controller sees for itself."""
+        faults = {Fault.LINK_ERROR: self.node_error} if self.node_error else {}
+        return LinkStatus(faults, self.trimmer.values, self.trimmer.is_captured)
 
     def take_odometry(self, odometry: Any, stamp_ns: int, now: float) -> Sample | None:
         """Return the sample to publish, if one is due."""

@@ -30,9 +30,12 @@ class Trimmer:
     """
 
     def __init__(self, settings: Mapping[str, Any], trims_bar: bool = True) -> None:
-        self._set_trim(settings["trim.velocity"], settings["trim.attitude"])
+        names = ["trim.velocity", "trim.attitude", *["trim.bar"] * trims_bar]
+        self._adopt({name: list(settings[name]) for name in names})
+        self.is_captured = False
+        #: Whether the controller is flying an airspeed reference, which is no trim.
+        self.follows_airspeed = False
         self._trims_bar = trims_bar
-        self.bar: list[float] = list(settings["trim.bar"]) if trims_bar else [0.0, 0.0]
         self.stamp_ns = 0  # of the last sample
         self._recent: deque[tuple[float, Sequence[float], Sequence[float] | None]] = deque()
         self._unbroken_since = math.inf
@@ -59,6 +62,11 @@ class Trimmer:
 
     def capture(self, now: float) -> str:
         """Adopt the last few seconds' mean as the trim, and return its values for the user."""
+        if self.follows_airspeed:
+            raise InputError(
+                "trim not captured: an airspeed reference stands, and would be added to the new "
+                "trim a second time; leave engaged, which drops it, and call again"
+            )
         if not self._recent or now - self._recent[-1][0] > LONGEST_SILENCE:
             raise InputError("trim not captured: no states are arriving; check the link")
         if now - self._unbroken_since < WINDOW:
@@ -75,24 +83,29 @@ class Trimmer:
 
         velocity, _, attitude = state_parts(states.mean(axis=0).tolist())
         values = {"trim.velocity": _rounded(velocity), "trim.attitude": _rounded(attitude[:2])}
-        self._set_trim(values["trim.velocity"], values["trim.attitude"])
         self._to_skip = SKIPPED
         advice = ""
         if bars := [bar for _, _, bar in self._recent if bar is not None]:
             held = _rounded(np.mean(bars, axis=0).tolist())
             if self._trims_bar:
-                self.bar = values["trim.bar"] = held
+                values["trim.bar"] = held
             else:
                 advice = f"; the bar stood at {held} rad, which your servo driver should take as 0"
+        self._adopt(self.values | values)
+        self.is_captured = True
         saved = ", ".join(f"{name}: {value}" for name, value in values.items())
         return f"trim captured; to keep it, save these parameters: {saved}{advice}"
 
-    def _set_trim(self, velocity: Sequence[float], attitude: Sequence[float]) -> None:
-        self._trim = state_vector(velocity, (0.0, 0.0, 0.0), (*attitude, 0.0))
+    def _adopt(self, values: dict[str, list[float]]) -> None:
+        #: The parameters that give the trim in use.
+        self.values = values
+        self.bar = values.get("trim.bar", [0.0, 0.0])
+        attitude = (*values["trim.attitude"], 0.0)
+        self._trim = state_vector(values["trim.velocity"], (0.0, 0.0, 0.0), attitude)
 
     def _remember(self, now: float, state: Sequence[float], bar: Sequence[float] | None) -> None:
         recent = self._recent
-        if not recent or now - recent[-1][0] > LONGEST_SILENCE:
+        if not recent or now - recent[-1][0] > LONGEST_SILENCE or self.follows_airspeed:
             self._unbroken_since = now
         recent.append((now, state, bar))
         while now - recent[0][0] > WINDOW:

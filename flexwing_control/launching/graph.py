@@ -7,16 +7,17 @@ from pathlib import Path
 from typing import Any
 
 from flexwing_control import settings
-from flexwing_control.control.flight.flight_controller import ENGAGED
 from flexwing_control.control.flight.gain_store import LearningStore
+from flexwing_control.control.flight.modes import ENGAGED
 from flexwing_control.control.learners import LEARNERS
 from flexwing_control.errors import InputError
 from flexwing_control.settings.files import read_sections
 from flexwing_control.settings.node_spec import NodeSpec
 from flexwing_control.settings.table import Values
-from flexwing_control.sim.scenarios import SCENARIOS, find_scenario
+from flexwing_control.sim.scenarios import PAPER_CASES, SCENARIOS, find_scenario
 
 _NAMESPACE = re.compile(r"(/[A-Za-z_]\w*)+|/", re.ASCII)
+_OF_THE_RUN = {"duration", "seed", "lockstep", "mode", "learner", "riccati", "telemetry_rate"}
 
 #: The fields of FlightOptions, as launch arguments and as flags.
 OPTION_HELP = {
@@ -90,11 +91,26 @@ def describe(options: FlightOptions) -> list[NodeSpec]:
     if plant["lockstep"] and controller["mode"] != ENGAGED:
         raise InputError("mode: a lock-step plant waits for commands, so it must be engaged")
 
+    if controller["learner"] == "paper" and _is_as_published(options.scenario, config):
+        controller["guard"] = False  # which the paper lacks: its law passes through unstable gains
+
     nodes = [
         NodeSpec("plant_node", namespace, plant, ends_flight=True),
         NodeSpec("controller_node", namespace, controller, ends_flight=True),
     ]
     return nodes + companions(options, config, controller)
+
+
+def _is_as_published(scenario: str, config: Mapping[str, Values]) -> bool:
+    """Whether this is one of the paper's two cases, with nothing changed but the run itself."""
+    if scenario not in PAPER_CASES.values() or "guard" in config["controller_node"]:
+        return False
+    for node, published in (("plant_node", SCENARIOS[scenario].plant), ("controller_node", {})):
+        values = settings.resolve(node, published)
+        given = settings.coerce(node, config[node])
+        if any(given[name] != values[name] for name in given.keys() - _OF_THE_RUN):
+            return False
+    return True
 
 
 def companions(

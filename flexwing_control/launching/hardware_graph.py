@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from flexwing_control import settings
-from flexwing_control.control.flight.flight_controller import STANDBY
+from flexwing_control.control.flight.modes import STANDBY
 from flexwing_control.errors import InputError
 from flexwing_control.launching.graph import (
     OPTION_HELP,
@@ -30,9 +30,17 @@ LAUNCH_HELP = {
 }
 
 
-def describe_hardware(options: FlightOptions, connection: str | None = None) -> list[NodeSpec]:
-    """Return the nodes in the order in which to stop them. None of them engages."""
+def describe_hardware(
+    options: FlightOptions, connection: str | None = None, emulated: bool = False
+) -> list[NodeSpec]:
+    """Return the nodes in the order in which to stop them. None of them engages.
+
+    An ``emulated`` link marks its states as simulated, and the controller answers no others.
+    """
     config = hardware_config(options)
+    if emulated:
+        config["mavlink_node"] |= {"simulated": True}
+        config["controller_node"] |= {"simulated": True, "hardware": True}
     link = link_settings(config, connection)
     flags = given(learner=options.learner, seed=options.seed, riccati=options.riccati)
     controller = settings.resolve(
@@ -61,7 +69,7 @@ def describe_launch(arguments: Mapping[str, str]) -> list[NodeSpec]:
         return describe_hardware(options, connection)
 
     ours, theirs = loopback_pair()
-    nodes = describe_hardware(options, ours)
+    nodes = describe_hardware(options, ours, emulated=True)
     glider = glider_settings(options, hardware_config(options), nodes[0].parameters)
     namespace = options.absolute_namespace
     passed = given(config=options.config, seed=options.seed, duration=options.duration)
@@ -115,6 +123,8 @@ def _check_together(controller: Values, link: Values) -> None:
             f"mode: hardware starts in standby, not {controller['mode']}, so that a restart never "
             "engages; remove it from the file and set it once the nodes are up"
         )
+    if not controller["guard"]:
+        raise InputError("guard: an aircraft behind an autopilot is never flown without it")
     if controller["lockstep"]:
         raise InputError("lockstep: an autopilot does not wait for commands")
     if controller["rate"] != link["rate"]:

@@ -9,13 +9,15 @@ from typing import Any
 
 from rclpy.parameter import Parameter as RosParameter
 from sensor_msgs.msg import JointState
-from std_msgs.msg import Bool, Float64
+from std_msgs.msg import Bool, Float64, String
 from std_srvs.srv import SetBool, Trigger
 
-from flexwing_control.control.flight.faults import Fault
+from flexwing_control.control.flight.faults import STANDS, Fault
 from flexwing_control.control.flight.flight_controller import WATCHDOG_PERIOD, FlightController
 from flexwing_control.control.flight.gain_store import LearningStore
 from flexwing_control.control.flight.journal import Journal
+from flexwing_control.control.flight.link_status import LinkStatus, read_link_status
+from flexwing_control.control.flight.modes import ENGAGED
 from flexwing_control.control.flight.telemetry import RICCATI_NAMES
 from flexwing_control.errors import InputError
 from flexwing_control.nodes import messages
@@ -29,6 +31,8 @@ from flexwing_control.signals import NANOSECONDS, SIMULATED_FRAME, Command, Samp
 RICCATI_TIMEOUT = 2.0  # s of silence after which the Riccati node counts as lost
 RICCATI_WAIT = 5.0  # s to wait for its first gain before flying without
 SAVE_PERIOD = 2.0  # s
+COUNT_PERIOD = 0.25  # s between counts of the publishers
+FLIGHT_PATH = ("state", "_watch", "link", "pilot_override")  # as ``on_error`` names them
 
 
 class ControllerNode(FlexwingNode):
@@ -40,6 +44,9 @@ class ControllerNode(FlexwingNode):
         self._lockstep: bool = self.settings["lockstep"]
         self._simulated: bool = self.settings["simulated"]
         self._last_heard: dict[str, str] = {}
+        self._riccati_gain: list[float] | None = None
+        self._link_status: LinkStatus | None = None
+        self._errors_until: dict[Fault, float] = {}
         journal = Journal(uuid.uuid4().hex, self.settings)
         self._core = FlightController(self.settings, journal)
         self._store = LearningStore(self.settings)
@@ -61,10 +68,16 @@ class ControllerNode(FlexwingNode):
         self._forward(Float64, "reference/heading", "heading")
         self._forward(Float64, "reference/airspeed", "airspeed")
         self._forward(Bool, "pilot_override", "pilot_override")
+        self.create_subscription(String, "link", self._on_link, messages.latched(10))
+        if self._simulated and self.settings["hardware"]:
+            # A real controller lacks this, so the rig's launcher cannot engage one by mistake.
+            self.serve(Trigger, "~/engage_emulated", lambda _: self._engage())
         self.serve(SetBool, "~/freeze", lambda request: self._request("freeze", request.data))
         for name in ("reset", "revert", "accept"):
             self._offer(name)
         self.every(WATCHDOG_PERIOD, self._watch)
+        self.every(WATCHDOG_PERIOD, self._announce)
+        self.every(COUNT_PERIOD, self._look_for_faults)
         if self._store.path:
             self.every(SAVE_PERIOD, lambda _: self._save())
 
@@ -75,7 +88,13 @@ class ControllerNode(FlexwingNode):
         if value != self._core.mode:
             if self._lockstep:
                 raise InputError("mode: a lock-step plant waits for commands, so it cannot change")
+            self._count_publishers()
             self._request(name, value)
+
+    def on_error(self, where: str, error: Exception) -> None:
+        fault = Fault.CONTROL_ERROR if where in FLIGHT_PATH else Fault.CALLBACK_ERROR
+        self._errors_until[fault] = time.monotonic() + STANDS
+        self._report(fault, f"{where} raised {error!r:.200}")
 
     def on_stop(self) -> None:
         while command := self._core.release():
@@ -123,25 +142,52 @@ class ControllerNode(FlexwingNode):
         return self._core.stamp_ns / NANOSECONDS if self._lockstep else time.monotonic()
 
     def _watch(self, now: float) -> None:
-        core = self._core
-        if not self._lockstep and (command := core.watchdog(now)):
+        if not self._lockstep and (command := self._core.watchdog(now)):
             self._commands.publish(self._writer.write(command))
+
+    def _announce(self, _: float) -> None:
+        if self._core.events and self._reports.publish_events():
+            self.set_parameters([RosParameter("mode", value=self._core.mode)])
+            self._last_heard.clear()  # disengaging drops the references, so a repeat is news
+
+    def _look_for_faults(self, now: float) -> None:
+        self._count_publishers()
+        for fault, until in self._errors_until.items():
+            if now >= until:
+                self._report(fault, None)
         if self._riccati_due is not None and now > self._riccati_due:
             self._riccati_due = None
-            flying = "its last gain" if any(core.riccati.target) else "without its gain"
-            core.faults.report(Fault.RICCATI_LOST, f"riccati_node is silent; flying {flying}")
+            flying = "its last gain" if any(self._riccati_gain or ()) else "without its gain"
+            self._report(Fault.RICCATI_LOST, f"riccati_node is silent; flying {flying}")
             if not self._lockstep:  # which would no longer repeat
                 self._listen()
-        if core.events and self._reports.publish_events():
-            self.set_parameters([RosParameter("mode", value=core.mode)])
-            self._last_heard.clear()  # disengaging drops the references, so a repeat is news
+
+    def _count_publishers(self) -> None:
+        if self._core.supervisor.has_pilot:
+            self._report(Fault.TWO_PUBLISHERS, messages.rivalry(self, "state", "command"))
+
+    def _report(self, fault: Fault, reason: str | None) -> None:
+        self._core.report(fault, reason, self._now())
+
+    def _engage(self) -> str:
+        self._count_publishers()
+        return self._request("mode", ENGAGED)
+
+    def _on_link(self, message: String) -> None:
+        try:
+            status = read_link_status(message.data)
+        except InputError as error:
+            status = LinkStatus({Fault.LINK_ERROR: str(error)}, {}, trim_captured=False)
+        if self._core.supervisor.has_pilot and not status.says_the_same_as(self._link_status):
+            self._link_status = status
+            self._request("link", status.as_json())
 
     def _on_riccati(self, message: JointState) -> None:
         entries = dict(zip(message.name, message.position, strict=False))
         gain = [entries[name] for name in RICCATI_NAMES if name in entries]
-        if gain == self._core.riccati.target or self._heed("riccati", gain):
-            self._riccati_due = time.monotonic() + RICCATI_TIMEOUT
-            self._core.faults.clear(Fault.RICCATI_LOST)
+        if gain == self._riccati_gain or self._heed("riccati", gain):
+            self._riccati_gain, self._riccati_due = gain, time.monotonic() + RICCATI_TIMEOUT
+            self._report(Fault.RICCATI_LOST, None)
             self._listen()
 
     def _forward(self, kind: Any, topic: str, name: str) -> None:
@@ -173,10 +219,8 @@ class ControllerNode(FlexwingNode):
         if self._saving:
             if not self._saving.done():
                 return
-            if error := self._saving.exception():
-                self._core.faults.report(Fault.SAVED_LEARNING, str(error))
-            else:
-                self._core.faults.clear(Fault.SAVED_LEARNING)
+            error = self._saving.exception()
+            self._report(Fault.SAVED_LEARNING, str(error) if error else None)
         snapshot = self._store.snapshot(self._core)
         self._saving = self._saver.submit(self._store.save, snapshot) if snapshot else None
 

@@ -4,13 +4,14 @@ import json
 from array import array
 
 from sensor_msgs.msg import JointState
-from std_msgs.msg import String
+from std_msgs.msg import Bool, String
 
 from flexwing_control.control.flight.flight_controller import FlightController
 from flexwing_control.control.flight.journal import Journal
 from flexwing_control.control.flight.telemetry import (
     TELEMETRY_NAMES,
     describe_event,
+    event_level,
     health,
     telemetry,
 )
@@ -37,6 +38,8 @@ class ControllerReports:
         self._learning = node.create_publisher(JointState, "learning", messages.latched(10))
         self._events = node.create_publisher(String, "events", messages.latched(KEPT_EVENTS))
         self._batches = node.create_publisher(String, "journal", messages.latched(KEPT_BATCHES))
+        self._airspeed = node.create_publisher(Bool, "following_airspeed", messages.latched())
+        self._follows_airspeed: bool | None = None
         self._publish_telemetry()
         node.every(JOURNAL_PERIOD, lambda _: self._publish_journal())
         if not node.settings["lockstep"]:
@@ -60,7 +63,10 @@ class ControllerReports:
             kinds.add(event["kind"])
             self._events.publish(String(data=json.dumps(event)))
             if line := describe_event(event):
-                self._node.get_logger().info(line)
+                messages.log(self._node, event_level(event), line)
+        if self._core.follows_airspeed != self._follows_airspeed:
+            self._follows_airspeed = self._core.follows_airspeed
+            self._airspeed.publish(Bool(data=self._follows_airspeed))
         if kinds & {"mode", "fault"}:
             self._node.publish_diagnostics()
         return "mode" in kinds

@@ -31,6 +31,25 @@ def latched(depth: int = 1) -> QoSProfile:
     return QoSProfile(depth=depth, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
+def rivalry(node: Any, *topics: str) -> str | None:
+    """Say which of the topics has more than one publisher, if any has."""
+    for topic in map(node.resolve_topic_name, topics):
+        if node.count_publishers(topic) > 1:
+            names = sorted(info.node_name for info in node.get_publishers_info_by_topic(topic))
+            return f"{topic} has more than one publisher: {', '.join(names):.200}"
+    return None
+
+
+def log(node: Any, level: int, text: str) -> None:
+    """Log at 0 (OK), 1 (WARN) or 2 (ERROR). rclpy allows each line of code only one severity."""
+    if level == 0:
+        node.get_logger().info(text)
+    elif level == 1:
+        node.get_logger().warning(text)
+    else:
+        node.get_logger().error(text)
+
+
 def stamp_of(message: Any) -> int:
     stamp = message.header.stamp
     return int(stamp.sec * NANOSECONDS + stamp.nanosec)

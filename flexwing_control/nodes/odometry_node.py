@@ -11,14 +11,15 @@ from sensor_msgs.msg import Imu, JointState
 from flexwing_control.hardware.odometry import OdometryLink
 from flexwing_control.nodes import messages
 from flexwing_control.nodes.arguments import NodeArguments
-from flexwing_control.nodes.base import OK, WARN, Diagnosis, FlexwingNode
+from flexwing_control.nodes.base import ERROR, OK, WARN, Diagnosis
+from flexwing_control.nodes.link_node import LinkNode
 from flexwing_control.nodes.main_loop import run_node
-from flexwing_control.nodes.trim_service import serve_trim_capture
 from flexwing_control.signals import Sample, decode_bar
 
 
-class OdometryNode(FlexwingNode):
+class OdometryNode(LinkNode):
     EXECUTABLE = "odometry_node"
+    FLIGHT_PATH = ("odometry", "imu")
 
     def __init__(self, arguments: NodeArguments) -> None:
         super().__init__(arguments)
@@ -30,10 +31,7 @@ class OdometryNode(FlexwingNode):
             self._relay(Imu, "imu", self._link.take_imu)
         topic = "bar" if self.settings["bar_source"] == "measured" else "command"
         self.create_subscription(JointState, topic, self._on_bar, messages.SUBSCRIBE)
-        trimmer = self._link.trimmer
-        serve_trim_capture(
-            self, lambda: trimmer.capture(time.monotonic()), lambda: trimmer.stamp_ns
-        )
+        self.offer_link(self._link)
 
     def diagnose(self) -> Diagnosis:
         link, now = self._link, time.monotonic()
@@ -44,6 +42,8 @@ class OdometryNode(FlexwingNode):
             "refused": link.refused,
             "bar": self.settings["bar_source"] if link.knows_bar(now) else "unknown",
         }
+        if link.node_error:
+            return Diagnosis(ERROR, link.node_error, values)
         complaint = link.complaint(now)
         return Diagnosis(WARN if complaint else OK, complaint or "publishing state", values)
 

@@ -8,6 +8,8 @@ RECORDED_TOPICS = {
     "configuration": (STRING, True),
     "journal": (STRING, True),
     "events": (STRING, True),
+    "link": (STRING, True),
+    "following_airspeed": ("std_msgs/msg/Bool", True),
     "flight": (STRING, True),
     "learning": (JOINT_STATE, True),
     "riccati/gain": (JOINT_STATE, True),

@@ -2,7 +2,7 @@
 
 from flexwing_control.aircraft import glider
 from flexwing_control.control.checks import axis_weights
-from flexwing_control.control.flight.flight_controller import MODES, STANDBY
+from flexwing_control.control.flight.modes import MODES, STANDBY
 from flexwing_control.control.learners import LEARNERS
 from flexwing_control.errors import InputError
 from flexwing_control.settings import common
@@ -28,13 +28,40 @@ def _axis_rows(axis: Axis) -> list[Parameter]:
     ]
 
 
+_HARD_ENVELOPE = [
+    Parameter("hard_envelope.pitch", 0.9, "Largest pitch from trim; 0 is no bound.", "rad", 0),
+    Parameter("hard_envelope.bank", 1.05, "Largest bank; 0 is no bound.", "rad", 0),
+    Parameter(
+        "hard_envelope.airspeed",
+        [-4.5, 8.0],
+        "Changes of u from trim at which it has stalled, and is too fast; 0 is no bound.",
+        "m/s",
+    ),
+    Parameter(
+        "hard_envelope.angle_of_attack",
+        0.45,
+        "Largest angle of the velocity from its trim, past which it has stalled; 0 is no bound.",
+        "rad",
+        0,
+    ),
+    Parameter(
+        "hard_envelope.trim_airspeed",
+        glider.TRIM_AIRSPEED,
+        "The speed at trim, for working out that angle.",
+        "m/s",
+        positive=True,
+    ),
+]
+
 PARAMETERS = [
     Parameter("mode", STANDBY, "Only `engaged` publishes commands.", choices=MODES, live=True),
     Parameter("learner", LEARNERS[0], "How the gain is learned.", choices=LEARNERS),
     common.RATE,
     common.SEED,
     common.LOCKSTEP,
-    Parameter("simulated", False, "Answer only `plant_node`, so as never to fly a real aircraft."),
+    Parameter("simulated", False, "Answer only simulated states, never a real aircraft's."),
+    Parameter("hardware", False, "Apply `hard_envelope`. Hearing a link turns this on too."),
+    Parameter("guard", True, "Step back from oscillation and divergence. Hardware needs it."),
     *(row for axis in AXES for row in _axis_rows(axis)),
     Parameter("probe", 0.05, "Largest RMS of the probing signal; 0 is none.", "rad", minimum=0),
     Parameter("apply_gains", True, "False only proposes gains, for the `accept` service."),
@@ -56,10 +83,11 @@ PARAMETERS = [
         "s",
         minimum=0,
     ),
-    Parameter("min_rate", 20.0, "Slowest state rate at which to engage or learn.", "Hz", minimum=0),
+    Parameter("min_rate", 20.0, "Slowest state rate at which to fly.", "Hz", minimum=0),
     Parameter(
         "stuck_time", 0.0, "A value unchanged for this long is a fault; 0 is off.", "s", minimum=0
     ),
+    *_HARD_ENVELOPE,
     Parameter("slew_rate", 0.0, "Fastest movement asked of the bar; 0 is off.", "rad/s", minimum=0),
     Parameter("guidance.hold_heading", False, "On engaging, hold the heading rather than zero."),
     Parameter("guidance.turn_rate", 0.15, "Rate of commanded turns.", "rad/s", positive=True),
@@ -82,9 +110,10 @@ def check(values: Values) -> None:
         raise InputError("disengage_after: must be 0, or at least state_timeout")
     if values["learning_file"] and values["learner"] != "least_squares":
         raise InputError(f"learning_file: the {values['learner']} learner saves nothing")
-    lowest, highest = values["guidance.airspeed_range"]
-    if not lowest <= 0 <= highest:
-        raise InputError("guidance.airspeed_range: give changes from trim, one either side of 0")
+    for name in ("guidance.airspeed_range", "hard_envelope.airspeed"):
+        lowest, highest = values[name]
+        if not lowest <= 0 <= highest:
+            raise InputError(f"{name}: give changes from trim, one either side of 0")
     for axis in AXES:
         axis_weights(values, axis)
         limit = values[f"{axis.name}.limit"]

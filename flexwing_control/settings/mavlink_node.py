@@ -25,6 +25,14 @@ PARAMETERS = [
         maximum=10,
     ),
     Parameter(
+        "longest_round_trip",
+        0.06,
+        "To the autopilot, for flight. The paper's starting gains oscillate at the default.",
+        "s",
+        positive=True,
+    ),
+    Parameter("simulated", False, "Mark the states as simulated, because the autopilot is."),
+    Parameter(
         "stuck_time", 0.0, "A velocity unchanged for this long is stuck; 0 is off.", "s", minimum=0
     ),
     Parameter(

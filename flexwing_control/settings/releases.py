@@ -15,7 +15,17 @@ class Arrival:
 
 
 #: By ``node.parameter``, every parameter that 0.1.0 lacked. A test keeps it complete.
-ARRIVALS: dict[str, Arrival] = {}
+ARRIVALS = {
+    "controller_node.guard": Arrival("0.2.0", formerly=False),
+    "controller_node.hardware": Arrival("0.2.0"),
+    "controller_node.hard_envelope.pitch": Arrival("0.2.0"),
+    "controller_node.hard_envelope.bank": Arrival("0.2.0"),
+    "controller_node.hard_envelope.airspeed": Arrival("0.2.0"),
+    "controller_node.hard_envelope.angle_of_attack": Arrival("0.2.0"),
+    "controller_node.hard_envelope.trim_airspeed": Arrival("0.2.0"),
+    "mavlink_node.longest_round_trip": Arrival("0.2.0"),
+    "mavlink_node.simulated": Arrival("0.2.0"),
+}
 
 
 def release_order(release: str) -> tuple[int, ...]:

@@ -6,7 +6,7 @@ from typing import Any
 
 from flexwing_control.aircraft.linear import LinearAircraft
 from flexwing_control.aircraft.plant import Plant
-from flexwing_control.control.flight.loop import saturate
+from flexwing_control.control.flight.output import saturate
 from flexwing_control.signals import AXES, NANOSECONDS, Command, Sample
 from flexwing_control.sim.metrics import Tally
 

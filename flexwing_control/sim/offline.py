@@ -62,5 +62,5 @@ class OfflineFlight:
         return self.score()
 
     def score(self) -> dict[str, Any]:
-        gains = [learner.gain[0].tolist() for learner in self.controller.learners]
+        gains = [loop.gain[0].tolist() for loop in self.controller.loops]
         return score_flight(self.flight.summary(), gains, self.settings["controller_node"])

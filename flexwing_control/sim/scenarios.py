@@ -97,6 +97,8 @@ SCENARIOS = {
         never_worse=True,
     ),
 }
+#: The scenario that holds each of the paper's case studies.
+PAPER_CASES = {1: "nominal", 2: "disturbed"}
 
 
 def find_scenario(name: str) -> Scenario:

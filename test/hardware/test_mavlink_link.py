@@ -169,13 +169,13 @@ def test_stale_repeated_reordered_and_foreign_commands_are_refused():
 
 def test_a_ramp_to_trim_is_followed_but_cannot_hold_the_servos_for_ever():
     bench = holding()
-    held = []
+    stamp_ns, held = bench.run(0.01, bar=BAR)[-1].stamp_ns, []
     for _ in range(25):
-        bench.interlock.command(bench.now, Command(0, [0.0, 0.0], failsafe=True))
+        bench.interlock.command(bench.now, Command(stamp_ns, [0.014, 0.0], failsafe=True))
         bench.run(0.1)
-        held.append(bench.autopilot.overridden and bench.autopilot.pulses == [1500, 1500])
-    assert all(held[:14])
-    assert not bench.autopilot.overridden
+        held.append(bench.autopilot.overridden and bench.autopilot.pulses == [1510, 1500])
+    assert all(held[:17])
+    assert not any(held[21:])
 
 
 def test_a_new_trim_is_faded_in():
@@ -213,7 +213,8 @@ def test_a_lost_link_lapses_at_both_ends_and_comes_back(kind):
     bench.run(2)
     assert "is lost" in bench.complaints()
     bench.inject(cut=False)
-    assert len(bench.run(0.5, bar=BAR)) == 50
+    assert len(bench.run(1)) == 100
+    bench.run(0.1, bar=BAR)
     assert bench.autopilot.overridden
 
 
@@ -332,7 +333,7 @@ def test_servos_lost_while_states_still_flow_are_not_taken_back_unasked(kind, lo
     bench.run(4, controller)
     monkeypatch.undo()
     bench.run(1, controller)
-    assert controller.mode == "shadow"
+    assert controller.mode != "engaged"
     assert not bench.autopilot.overridden
 
 

@@ -64,7 +64,7 @@ def test_case_2_shakes_a_minus_i_and_b_within_the_bound_and_repeats(short_flight
 
 
 def test_case_2_lets_the_learner_act_through_the_disturbance_of_b_alone(short_flights, monkeypatch):
-    monkeypatch.setitem(cases.CASES, 2, "nominal")  # no disturbance, so no authority
+    monkeypatch.setitem(cases.PAPER_CASES, 2, "nominal")  # no disturbance, so no authority
     study = cases.fly_study(2, True, AXES[1], seed=0)
     (A, B), z = glider.MODELS["lateral"], study.states[:-1]
     u = (z @ cases.riccati_gain("lateral").T).clip(-glider.BAR_LIMIT, glider.BAR_LIMIT)

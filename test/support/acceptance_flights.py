@@ -67,10 +67,10 @@ class OneProcess:
         raise AssertionError("the link never took the servos")
 
     def gains(self):
-        return [learner.gain[0].tolist() for learner in self._controller.learners]
+        return [loop.gain[0].tolist() for loop in self._controller.loops]
 
     def axes_converged(self):
-        return sum(learner.converged for learner in self._controller.learners)
+        return sum(loop.learner.converged for loop in self._controller.loops)
 
     def mode(self):
         return self._controller.mode

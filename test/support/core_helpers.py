@@ -47,4 +47,4 @@ class Bench:
 
     @property
     def gains(self):
-        return [learner.gain.tolist() for learner in self.core.learners]
+        return [loop.gain.tolist() for loop in self.core.loops]

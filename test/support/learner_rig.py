@@ -4,6 +4,7 @@ import numpy as np
 
 from flexwing_control import cost_ratio, solve_riccati
 from flexwing_control.aircraft import glider
+from flexwing_control.control.flight.guard.guard import Guard
 from flexwing_control.control.flight.loop import Loop
 from flexwing_control.control.learner import Problem
 from flexwing_control.control.learners.least_squares.learner import LeastSquaresLearner
@@ -24,18 +25,19 @@ class Rig:
             probe=np.array([probe]),
             seed=seed,
         )
-        self.learner = LeastSquaresLearner(self.problem, apply_gains)
+        self.learner = LeastSquaresLearner(self.problem)
+        guard = Guard(self.problem.limit, np.sqrt(self.problem.Q.diagonal()))
+        self.loop = Loop(self.learner, guard, apply_gains)
         self.upset = 0.1 * np.array(glider.INITIAL_STATES[axis])
         self.state = self.upset.copy()
         self.rng = np.random.default_rng(seed)
         self.gains, self.probes = [], []  # at every tick
-        self._loop = Loop(self.learner)
         self._noise = noise * np.array(NOISE[axis])
         self._bar = [0.0]
 
     def fly(self, seconds, loss=0.0, pilot=None, sense=None, bar_noise=0.0):
         """``pilot(t, z)`` flies in the learner's place; ``sense(z)`` spoils a measurement."""
-        learner, ticks = self.learner, round(seconds * RATE)
+        loop, ticks = self.loop, round(seconds * RATE)
         noises = self._noise * self.rng.standard_normal((ticks, len(self.A)))
         bar_errors = (bar_noise * self.rng.standard_normal(ticks)).tolist()
         losses = self.rng.random(ticks) < loss
@@ -43,15 +45,14 @@ class Rig:
             z = self.state + noise
             measured, applied = (sense(z) if sense else z).tolist(), [self._bar[0] + bar_error]
             if lost:
-                learner.interrupt()
-            elif pilot:
-                learner.observe(measured, applied, measured, None)
-                self._bar = [pilot(len(self.gains) / RATE, z)]
+                loop.interrupt()
             else:
-                self._bar = self._loop.command(measured)
-                learner.observe(measured, applied, measured, self._bar)
-            self.gains.append(learner.gain)
-            self.probes.append(learner.probing[0])
+                command = None if pilot else loop.command(measured)
+                loop.advance(measured, command, 1 / RATE, upset=False)
+                loop.learn(measured, applied, measured, command)
+                self._bar = command or [pilot(len(self.gains) / RATE, z)]
+            self.gains.append(loop.gain)
+            self.probes.append(loop.probing[0])
             self.state = self.A @ self.state + self.B[:, 0] * self._bar[0]
         return self
 
@@ -60,7 +61,7 @@ class Rig:
         for _ in range(60 * RATE):
             if self.fly(1 / RATE, **how).actions.count(action) > before:
                 return self
-        raise AssertionError(f"no {action} in a minute: {self.learner.decisions}")
+        raise AssertionError(f"no {action} in a minute: {self.decisions}")
 
     def ratio(self, gain=None):
         gain = self.learner.gain if gain is None else gain
@@ -71,11 +72,19 @@ class Rig:
         return solve_riccati(self.A, self.B, self.problem.Q, self.problem.R)
 
     @property
+    def decisions(self):
+        return self.loop.gains.decisions
+
+    @property
+    def saved(self):
+        return self.loop.gains.saved.export()
+
+    @property
     def actions(self):
-        return [decision.action for decision in self.learner.decisions]
+        return [decision.action for decision in self.decisions]
 
     def reasons(self, action):
-        return [it.reason for it in self.learner.decisions if it.action == action]
+        return [it.reason for it in self.decisions if it.action == action]
 
     @property
     def flies_the_starting_gain(self):

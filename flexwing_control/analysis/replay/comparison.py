@@ -110,7 +110,7 @@ class Replay:
     def _axis(self, index: int, errors: Matrix) -> dict[str, Any]:
         commands = np.abs(self._replayed.values[:, index])
         return {
-            "gain": self._controller.learners[index].gain[0].tolist(),
+            "gain": self._controller.loops[index].gain[0].tolist(),
             "max_command": float(commands.max()) if commands.size else None,
             "rms_error": float(np.sqrt(np.mean(errors**2))) if errors.size else None,
             "decisions": [it for it in self._player.decisions if it["axis"] == AXES[index].name],

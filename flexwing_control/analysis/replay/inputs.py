@@ -9,7 +9,7 @@ import numpy as np
 
 from flexwing_control.analysis.timeline import UNCOMMANDED, Span, Timeline
 from flexwing_control.control.flight import journal
-from flexwing_control.control.flight.flight_controller import ENGAGED, SHADOW
+from flexwing_control.control.flight.modes import ENGAGED, SHADOW
 from flexwing_control.errors import InputError
 from flexwing_control.recordings.flight_log import FlightLog, read_json
 from flexwing_control.signals import Sample

@@ -1,23 +1,171 @@
-"""The controller's faults: their ranks, their effects and their rules for clearing."""
+"""The fault table: for each fault, what it forbids and what the controller does about it.
 
-from collections.abc import Callable
-from enum import Enum
+The manual's table is written from this one.
+"""
+
+from collections.abc import Iterable
+from enum import Enum, Flag, IntEnum, auto
+from typing import NamedTuple
+
+
+class Forbids(Flag):
+    NOTHING = 0
+    ENGAGING = auto()
+    LEARNING = auto()  # and with it probing
+    BOTH = ENGAGING | LEARNING
+
+
+class Response(IntEnum):
+    """What an engaged controller does when the fault is raised."""
+
+    GO_ON = auto()
+    STOP_LEARNING = auto()
+    #: Fly the last proven gain.
+    STEP_BACK = auto()
+    #: Ramp the bar to trim and release the servos, but stay engaged.
+    LET_GO = auto()
+    #: Step back, let go, and leave ``engaged``.
+    HAND_BACK = auto()
+
+
+class Row(NamedTuple):
+    response: Response
+    forbids: Forbids
+    raised: str
+    clears: str
+    from_link: bool = False
+
+
+_GO_ON, _STOP_LEARNING, _STEP_BACK, _LET_GO, _HAND_BACK = Response
+_NOTHING, _ENGAGING, _LEARNING, _BOTH = (
+    Forbids.NOTHING, Forbids.ENGAGING, Forbids.LEARNING, Forbids.BOTH,
+)  # fmt: skip
 
 
 class Fault(Enum):
-    """Gravest first. Each value is the rule by which the fault clears."""
+    """Gravest first."""
 
-    NO_STATE = "clears with the next good state"
-    STUCK_SENSOR = "clears when the value changes"
-    SLOW_RATE = "clears after a second at min_rate or more"
-    ENVELOPE = "clears after a second back inside the envelope"
-    PILOT_OVERRIDE = "clears when the pilot hands back; engage again by hand"
-    WRONG_RATE = "clears after a second of stamps one period apart"
-    NO_BAR = "clears when the state carries the bar, or on leaving shadow"
-    BAD_SAMPLE = "clears after a second without a bad sample"
-    CLOCK_JUMP = "clears after a second without a jump"
-    RICCATI_LOST = "clears when riccati_node is heard"
-    SAVED_LEARNING = "clears with the next successful save"
+    NO_STATE = Row(
+        _LET_GO, _BOTH,
+        "no good state comes for `state_timeout`; after `disengage_after` it hands back",
+        "with the next good state",
+    )  # fmt: skip
+    STUCK_SENSOR = Row(
+        _STOP_LEARNING, _BOTH,
+        "a value is unchanged for `stuck_time`; states are dropped, which leads to `no_state`",
+        "when the value changes",
+    )  # fmt: skip
+    UNSTEADY_STATES = Row(
+        _HAND_BACK, _BOTH,
+        "states keep coming more slowly than `min_rate`, or stop three times under 5 s apart",
+        "after 5 s of steady states",
+    )  # fmt: skip
+    SLOW_RATE = Row(
+        _STOP_LEARNING, _BOTH,
+        "fewer than `min_rate` states came in the last second", "after a second at rate",
+    )  # fmt: skip
+    HARD_ENVELOPE = Row(
+        _HAND_BACK, _BOTH,
+        "attitude, stall or overspeed is beyond `hard_envelope` for 0.2 s",
+        "after a second inside",
+    )  # fmt: skip
+    LOST_CONTROL = Row(
+        _HAND_BACK, _ENGAGING,
+        "the guard has no gain left to step back to",
+        "5 s after handing back; after `reset`, if lowering the gain failed",
+    )  # fmt: skip
+    TWO_PUBLISHERS = Row(
+        _HAND_BACK, _BOTH,
+        "more than one node publishes `state` or `command`",
+        "when one is left; DDS remembers a killed node for up to 20 s",
+    )  # fmt: skip
+    CONTROL_ERROR = Row(
+        _HAND_BACK, _BOTH,
+        "the code that answers states, or watches for them, raises an exception",
+        "after 5 s without one",
+    )  # fmt: skip
+    LINK_LOST = Row(
+        _HAND_BACK, _ENGAGING, "the autopilot falls silent", "when it is heard", from_link=True
+    )
+    LINK_DELAY = Row(
+        _HAND_BACK, _ENGAGING,
+        "the round trip to the autopilot is over `longest_round_trip`, or pings go unanswered",
+        "when it is quicker", from_link=True,
+    )  # fmt: skip
+    SLOW_STREAM = Row(
+        _HAND_BACK, _ENGAGING,
+        "attitude or velocity comes too slowly to fly on", "when it is quicker", from_link=True,
+    )  # fmt: skip
+    SLOW_COMMANDS = Row(
+        _HAND_BACK, _ENGAGING,
+        "commands reach the link too slowly to fly on", "when they are quicker, or stop",
+        from_link=True,
+    )  # fmt: skip
+    SERVOS_IGNORED = Row(
+        _HAND_BACK, _ENGAGING,
+        "the servo outputs do not follow the commands for a second", "5 s after the release",
+        from_link=True,
+    )  # fmt: skip
+    SWITCH_UNSEEN = Row(
+        _HAND_BACK, _ENGAGING,
+        "the takeover switch is not reported for a second", "when it is", from_link=True,
+    )  # fmt: skip
+    LINK_ERROR = Row(
+        _HAND_BACK, _ENGAGING,
+        "the link makes no states, sees a second controller, or raises an exception",
+        "when that ends", from_link=True,
+    )  # fmt: skip
+    TRIM_LOST = Row(
+        _HAND_BACK, _BOTH,
+        "the link restarted without the trim that it had captured",
+        "with a new capture, or a restart with the captured values",
+    )  # fmt: skip
+    ENVELOPE = Row(
+        _STEP_BACK, _BOTH, "a state is beyond `<axis>.envelope`", "after a second inside"
+    )
+    LEARNER_FAILED = Row(
+        _STEP_BACK, _LEARNING,
+        "a learner raises an exception, or gives a gain that is not finite", "on `reset`",
+    )  # fmt: skip
+    PILOT_OVERRIDE = Row(_HAND_BACK, _ENGAGING, "the pilot takes over", "when the pilot hands back")
+    LINK_UNCHECKED = Row(
+        _GO_ON, _ENGAGING,
+        "the link has not yet met its autopilot and timed the round trip", "when it has",
+        from_link=True,
+    )  # fmt: skip
+    WRONG_RATE = Row(
+        _STOP_LEARNING, _LEARNING,
+        "nearly every step between stamps is a gap, or their mean is 15 % off the period",
+        "after a second of even stamps",
+    )  # fmt: skip
+    NO_BAR = Row(
+        _STOP_LEARNING, _LEARNING, "`shadow` has no measured bar", "with a bar, or another mode"
+    )
+    BAD_SAMPLE = Row(
+        _GO_ON, _NOTHING,
+        "a state is not finite, incomplete, repeated or out of order; it is dropped",
+        "after a second without one",
+    )  # fmt: skip
+    CLOCK_JUMP = Row(
+        _GO_ON, _NOTHING,
+        "stamps jump; backward, three in a row must agree", "after a second without one",
+    )  # fmt: skip
+    RICCATI_LOST = Row(
+        _GO_ON,
+        _NOTHING,
+        "`riccati_node` is silent for 2 s; its last gain stays",
+        "when it is heard",
+    )
+    SAVED_LEARNING = Row(
+        _GO_ON, _NOTHING, "`learning_file` cannot be written", "with the next save"
+    )
+    CALLBACK_ERROR = Row(
+        _GO_ON, _NOTHING, "any other callback raises an exception", "after 5 s without one"
+    )
+
+    @property
+    def row(self) -> Row:
+        return self.value
 
     @property
     def label(self) -> str:
@@ -27,33 +175,64 @@ class Fault(Enum):
     def rank(self) -> int:
         return list(Fault).index(self) + 1
 
+    @property
+    def is_error(self) -> bool:
+        """The rest are warnings. A takeover, or a link that is starting up, is routine."""
+        return self.rank < Fault.PILOT_OVERRIDE.rank
 
-ERRORS = frozenset({Fault.NO_STATE, Fault.STUCK_SENSOR, Fault.SLOW_RATE, Fault.ENVELOPE})
-REFUSE_ENGAGING = ERRORS | {Fault.PILOT_OVERRIDE}
-PAUSE_LEARNING = ERRORS | {Fault.WRONG_RATE, Fault.NO_BAR}
+
+#: In s, for the faults above that stand for a while after their cause has gone.
+STANDS = 5.0
+FAULTS_BY_LABEL = {fault.label: fault for fault in Fault}
+#: In these the pilot already has the servos, so there is nothing to ramp, and learning can go on.
+PILOT_HAS_SERVOS = frozenset({Fault.PILOT_OVERRIDE, Fault.SERVOS_IGNORED, Fault.SWITCH_UNSEEN})
 
 
 class Faults:
-    """The faults that stand now, with their reasons."""
+    """The faults that stand now, with their reasons. It only keeps them; the owner responds."""
 
-    def __init__(self, on_change: Callable[[Fault, str | None], None]) -> None:
+    def __init__(self) -> None:
         self.reasons: dict[Fault, str] = {}
+        #: Each fault that was raised, with its reason, or cleared, with None. The owner takes them.
+        self.changes: list[tuple[Fault, str | None]] = []
         self.learning_paused = False
-        self._on_change = on_change
+        self._expiries: dict[Fault, float] = {}
 
-    def report(self, fault: Fault, reason: str) -> None:
+    def report(self, fault: Fault, reason: str, until: float | None = None) -> None:
+        """Raise a fault, which ``expire`` clears at ``until`` if that is given."""
         is_new = fault not in self.reasons
         self.reasons[fault] = reason
+        if until is not None:
+            self._expiries[fault] = until
         if is_new:
             self._changed(fault, reason)
 
     def clear(self, fault: Fault) -> None:
         if self.reasons.pop(fault, None) is not None:
+            self._expiries.pop(fault, None)
             self._changed(fault, None)
+
+    def set(self, fault: Fault, reason: str | None) -> None:
+        if reason is None:
+            self.clear(fault)
+        else:
+            self.report(fault, reason)
+
+    def expire(self, now: float) -> None:
+        if self._expiries:
+            for fault in [fault for fault, until in self._expiries.items() if now >= until]:
+                self.clear(fault)
 
     def ranked(self) -> list[tuple[Fault, str]]:
         return sorted(self.reasons.items(), key=lambda item: item[0].rank)
 
+    def objection_to_engaging(self) -> str | None:
+        return next((why for it, why in self.ranked() if _forbid([it], Forbids.ENGAGING)), None)
+
     def _changed(self, fault: Fault, reason: str | None) -> None:
-        self.learning_paused = not PAUSE_LEARNING.isdisjoint(self.reasons)
-        self._on_change(fault, reason)
+        self.learning_paused = _forbid(self.reasons, Forbids.LEARNING)
+        self.changes.append((fault, reason))
+
+
+def _forbid(faults: Iterable[Fault], action: Forbids) -> bool:
+    return any(action in fault.row.forbids for fault in faults)

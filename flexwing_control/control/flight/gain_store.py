@@ -31,13 +31,11 @@ class LearningStore:
             controller.request("restore", self._on_disk, now)
 
     def snapshot(self, controller: FlightController) -> Snapshot | None:
-        """Return what is new to save, if anything. An axis with nothing keeps its saved gain."""
+        """Return what is new to save, if anything."""
         if not self.path:
             return None
-        latest = dict(self._on_disk)
-        for axis, learner in zip(AXES, controller.learners, strict=True):
-            if learned := learner.export():
-                latest[axis.name] = learned
+        loops = zip(AXES, controller.loops, strict=True)
+        latest = {axis.name: saved for axis, loop in loops if (saved := loop.gains.saved.export())}
         return None if latest == self._on_disk else latest
 
     def save(self, snapshot: Snapshot | None) -> None:

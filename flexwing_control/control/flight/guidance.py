@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from math import isfinite, pi
 from typing import Any
 
-from flexwing_control.control.flight.loop import saturate
+from flexwing_control.control.flight.output import saturate
 from flexwing_control.errors import InputError
 from flexwing_control.signals import STATE_NAMES, wrap_angle
 
@@ -31,8 +31,21 @@ class Guidance:
         self._airspeed_target: float | None = None
         # Until there is a heading to steer by, the error is the state, as in the paper.
         self._steering = False
+        self._heading_beyond = 0.0  # by how much the last error was cut
         self.heading_reference = 0.0
         self.pitch_reference = 0.0
+
+    @property
+    def has_airspeed_target(self) -> bool:
+        return self._airspeed_target is not None
+
+    def whole_error(self, error: list[float]) -> list[float]:
+        """Return the last error with its heading uncut, so that a runaway turn shows."""
+        if not self._heading_beyond:
+            return error
+        whole = error.copy()
+        whole[HEADING] += self._heading_beyond
+        return whole
 
     def set_heading(self, heading: float) -> None:
         if not isfinite(heading):
@@ -94,7 +107,9 @@ class Guidance:
             if abs(error - step) < max(abs(error), MAX_HEADING_ERROR):  # else wait for the glider
                 self.heading_reference = wrap_angle(self.heading_reference + step)
                 error -= step
-        return saturate(error, MAX_HEADING_ERROR)
+        shown = saturate(error, MAX_HEADING_ERROR)
+        self._heading_beyond = error - shown
+        return shown
 
     def _follow_airspeed(self, excess: float) -> None:
         # Nose up slows any aircraft, so integrating needs no model of this one.

@@ -1,39 +1,264 @@
-"""One feedback loop: a learner's gain, its probing signal and the limit."""
+"""One feedback loop: a learner, the life cycle of its gain, and the guard over both."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import count
+from math import isfinite
 from operator import mul
+from typing import Any
 
-from flexwing_control.control.learner import Learner
+from flexwing_control.control.checks import as_matrix
+from flexwing_control.control.flight.gain_stages import Source, Stage
+from flexwing_control.control.flight.guard.guard import Alarm, Guard
+from flexwing_control.control.flight.life_cycle import GainLifeCycle
+from flexwing_control.control.flight.output import saturate
+from flexwing_control.control.flight.riccati_supply import RiccatiSupply
+from flexwing_control.control.flight.saved_axis import SavedAxis
+from flexwing_control.control.learner import Candidate, Decision, Learner, judged_period
+from flexwing_control.errors import InputError
 from flexwing_control.signals import Matrix
 
+BLEND_TIME, URGENT_BLEND_TIME = 1.0, 0.2  # s
 
-def saturate(value: float, limit: float) -> float:
-    """Clip to ±limit. NaN, which a sum of overflowing terms gives, becomes trim."""
-    if -limit <= value <= limit:
-        return value
-    if value > limit:
-        return limit
-    return -limit if value < -limit else 0.0
+
+class UnflyableOutput(ValueError):
+    """A learner gave a gain or a probing signal that is not finite, or has the wrong shape."""
 
 
 class Loop:
-    """Forms commands in plain floats, which is several times quicker than numpy at this size."""
+    """For each sample call ``command``, send that, and then call ``advance`` and ``learn``.
 
-    def __init__(self, learner: Learner) -> None:
+    With ``apply_gains`` false, a learner's gains are only proposed until ``accept`` is called.
+    """
+
+    def __init__(self, learner: Learner, guard: Guard | None, apply_gains: bool = True) -> None:
         self.learner = learner
+        self.period = judged_period(learner.problem.dt)
+        self.gains = GainLifeCycle(learner.gain, self.period)
+        self.riccati = RiccatiSupply(self.gains, guard)
+        self.frozen = False
+        #: Set while the trouble lasts and no gain is left to step back to. The owner hands back.
+        self.lost_control: str | None = None
+        #: What the learner raised. It is not called again until a reset.
+        self.learner_error: Exception | None = None
+        self._guard = guard
+        self._apply_gains = apply_gains
+        self._is_flying = False
         self._limits: list[float] = learner.problem.limit.tolist()
-        self._gain: Matrix | None = None
+        self._silence = [0.0] * len(self._limits)
+        self._was_holding = False
+        self._rows_of: Matrix | None = None
         self._rows: list[tuple[int, list[float], float]] = []  # each input's index, gain and limit
 
+    @property
+    def gain(self) -> Matrix:
+        """The gain that the next command will use."""
+        return self.gains.flying
+
+    @property
+    def probing(self) -> Sequence[float]:
+        return self._silence if self.frozen or self.learner_error else self.learner.probing
+
+    @property
+    def status(self) -> str:
+        states = (
+            ("failed", self.learner_error),
+            ("frozen", self.frozen and self.learner.status != "fixed"),
+            ("proposing", self.gains.proposal),
+            ("probation", self.gains.current.stage is Stage.PROBATION and self.learner.tests_gains),
+        )
+        return next((name for name, holds in states if holds), self.learner.status)
+
+    def take_decisions(self) -> list[Decision]:
+        decisions, self.gains.decisions = self.gains.decisions, []
+        return decisions
+
     def command(self, error: Sequence[float], probing: bool = True) -> list[float]:
-        """Return sat(gain @ error + probe)."""
+        """Return sat(gain @ error + probe), in plain floats: numpy is slower at this size."""
+        if (gain := self.gains.flying) is not self._rows_of:
+            self._rows_of = gain
+            self._rows = list(zip(count(), gain.tolist(), self._limits, strict=False))
+        probe = self.probing if probing else self._silence
+        return [
+            saturate(sum(map(mul, row, error), probe[index]), limit)
+            for index, row, limit in self._rows
+        ]
+
+    def advance(
+        self, error: Sequence[float], command: Sequence[float] | None, elapsed: float, upset: bool
+    ) -> None:
+        """Guard one sample, and move the gain's life on. ``command`` is None if another flies.
+
+        While the aircraft is ``upset``, no gain is proven and no Riccati gain comes in.
+        """
+        gains, guard = self.gains, self._guard
+        self._is_flying = command is not None
+        if command is not None and guard:
+            if alarm := guard.watch(error, command, gains.flying, elapsed):
+                self._answer(alarm)
+            elif self.lost_control and not (guard.is_alarmed or gains.is_exhausted):
+                self.lost_control = None
+        if self.riccati.is_waiting and not (self.frozen or upset):
+            self.riccati.offer(BLEND_TIME)
+            self._tell_learner()
+        on_probation = gains.is_on_probation
+        gains.tick(self._is_flying, on_probation and (upset or bool(guard and guard.is_uneasy)))
+        if gains.flying is not self.learner.gain or gains.is_holding != self._was_holding:
+            self._tell_learner()
+
+    def learn(
+        self,
+        z: Sequence[float],
+        applied: Sequence[float],
+        error: Sequence[float],
+        command: Sequence[float] | None,
+    ) -> None:
+        """Give the learner a sample, as ``Learner.observe`` describes it, and take its answer."""
         learner = self.learner
-        if learner.gain is not self._gain:
-            self._gain = learner.gain
-            self._rows = list(zip(count(), learner.gain.tolist(), self._limits, strict=False))
-        command = []
-        for index, row, limit in self._rows:
-            probe = learner.probing[index] if probing else 0.0
-            command.append(saturate(sum(map(mul, row, error), probe), limit))
-        return command
+        if self.learner_error:
+            return
+        try:
+            learner.observe(z, applied, error, command)
+            if len(learner.probing) != len(self._limits) or not isfinite(sum(learner.probing)):
+                raise UnflyableOutput("its probing signal is not one finite number for each input")
+            if learner.gain is not self.gains.flying:
+                self._take_adapted_gain()
+            if learner.decisions or learner.candidate or learner.objection:
+                self._hear_learner()
+        except Exception as error_raised:  # whatever it is, the aircraft must still be flown
+            self._fail(error_raised)
+
+    def interrupt(self) -> None:
+        """Note that the next sample does not follow the previous one."""
+        self._call(self.learner.interrupt)
+
+    def step_back(self, reason: str) -> None:
+        """Stop probing, and fly the last proven gain."""
+        self._call(self.learner.fall_back, reason)
+        self._set_aside(reason)
+
+    def disengage(self, trouble: str | None) -> None:
+        """Someone else flies from here, because of ``trouble`` or else on request."""
+        self._is_flying = False
+        if not self.gains.is_exhausted:
+            self.lost_control = None
+        if self._guard is None:
+            return
+        if self._guard.is_swinging:
+            self.gains.withdraw("it was oscillating as control passed to the pilot")
+        self._guard.forget()
+        if trouble:
+            self.step_back(trouble)
+        self._tell_learner()
+
+    def supply_riccati(self, gain: Matrix, at_once: bool) -> None:
+        self.riccati.take(gain)
+        if self.frozen and self.riccati.is_waiting:
+            reason = "the gain from riccati_node waits until the freeze ends"
+            self.gains.decisions.append(Decision("held", reason))
+        elif at_once and self.riccati.is_waiting:
+            self.riccati.offer(blend_time=0.0)
+            self._tell_learner()
+
+    def freeze(self, frozen: bool) -> None:
+        """Hold the gain, wherever it came from, and stop probing. The ways back stay open."""
+        self.frozen = frozen
+        if frozen:
+            self.gains.halt_blend()
+        self._call(self.learner.freeze, frozen)
+        self._tell_learner()
+
+    def reset(self) -> None:
+        self.learner_error = self.lost_control = None
+        self.gains.reset()
+        self._restart_guard()
+        self._call(self.learner.reset)
+        self._tell_learner()
+
+    def revert(self) -> None:
+        self.gains.revert()
+        self._restart_guard()
+        self._tell_learner()
+
+    def accept(self) -> None:
+        if self.gains.proposal is None:
+            raise InputError("no gain has been proposed")
+        self._adopt(Candidate(self.gains.proposal.matrix, "the proposal, on request"))
+
+    def restore(self, saved: Mapping[str, Any]) -> None:
+        """Take an axis of a saved-learning file."""
+        if not self.learner.tests_gains:
+            raise InputError("only the least_squares learner flies saved learning")
+        if "gain" in saved or "withdrawn" not in saved:
+            gain = as_matrix("saved gain", saved.get("gain"), self.gain.shape).copy()
+            self._adopt(Candidate(gain, "from saved learning; on probation"), Source.RESTORED)
+        self.gains.saved = SavedAxis(saved)
+
+    def _answer(self, alarm: Alarm) -> None:
+        if not self.gains.answer(alarm) and not self.lost_control:
+            self.lost_control = f"{alarm.reason}, and no gain is left to step back to"
+            self.gains.decisions.append(Decision("lost_control", self.lost_control))
+
+    def _take_adapted_gain(self) -> None:
+        gains, learner = self.gains, self.learner
+        gain = learner.gain
+        if gain.shape != gains.flying.shape or not isfinite(sum(gain.ravel().tolist())):
+            raise UnflyableOutput("its gain is not a finite matrix of the starting gain's shape")
+        if self.frozen or (self._guard and gains.is_holding):
+            learner.gain = gains.flying
+        else:
+            gains.adapt(gain)
+
+    def _hear_learner(self) -> None:
+        gains, learner = self.gains, self.learner
+        gains.decisions += learner.decisions
+        learner.decisions.clear()
+        candidate, objection = learner.candidate, learner.objection
+        learner.candidate = learner.objection = None
+        if objection:
+            self._set_aside(objection)
+        elif candidate and not self.frozen and (candidate.is_urgent or not gains.is_holding):
+            as_matrix("its gain", candidate.gain, gains.flying.shape)
+            if self._apply_gains:
+                self._adopt(candidate)
+            else:
+                gains.propose(candidate.gain, candidate.reason)
+                self._tell_learner()
+
+    def _adopt(self, candidate: Candidate, source: Source = Source.LEARNED) -> None:
+        blend_time = URGENT_BLEND_TIME if candidate.is_urgent else BLEND_TIME
+        self.gains.adopt(candidate.gain, source, blend_time * self._is_flying, candidate.reason)
+        if source is Source.LEARNED and not self._is_flying:
+            self.gains.saved.note_unflown(candidate.gain.tolist())
+        if candidate.is_urgent:
+            self._restart_guard()
+        self._tell_learner()
+
+    def _set_aside(self, reason: str) -> None:
+        if self.gains.set_aside(reason):
+            self._restart_guard()
+        self._tell_learner()
+
+    def _restart_guard(self) -> None:
+        """The motion so far is not of the making of the gain that flies from here."""
+        if self._guard:
+            self._guard.forget()
+
+    def _tell_learner(self) -> None:
+        gains, learner = self.gains, self.learner
+        self._was_holding = gains.is_holding
+        if gains.riccati is not learner.baseline:
+            self._call(learner.set_baseline, gains.riccati)
+        learner.gain, learner.standing = gains.flying, gains.standing
+
+    def _call(self, method: Callable[..., None], *arguments: object) -> None:
+        if not self.learner_error:
+            try:
+                method(*arguments)
+            except Exception as error:
+                self._fail(error)
+
+    def _fail(self, error: Exception) -> None:
+        self.learner_error = error
+        reason = f"the learner raised {error!r:.200}"
+        self.gains.decisions.append(Decision("failed", reason))
+        self._set_aside(reason)

@@ -2,10 +2,17 @@
 
 from collections.abc import Sequence
 
-from flexwing_control.control.flight.loop import saturate
-
 RAMP_TIME = 0.5  # s from any position to trim
 TRANSFER_TIME = 1.0  # s to fade out the step that a change of control would cause
+
+
+def saturate(value: float, limit: float) -> float:
+    """Clip to ±limit. NaN, which a sum of overflowing terms gives, becomes trim."""
+    if -limit <= value <= limit:
+        return value
+    if value > limit:
+        return limit
+    return -limit if value < -limit else 0.0
 
 
 def toward(value: float, target: float, step: float) -> float:

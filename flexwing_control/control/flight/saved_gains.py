@@ -21,7 +21,7 @@ MAX_BYTES = 1_000_000
 _MEND = "move it aside or name another file"
 
 Key = dict[str, Any]
-#: By axis name, what its learner's ``export`` returned. None: that axis has learned nothing.
+#: By axis name, what ``SavedAxis.export`` returned. None: that axis has learned nothing.
 Axes = Mapping[str, dict[str, Any] | None]
 
 
@@ -38,7 +38,7 @@ def key_from_settings(settings: Mapping[str, Any]) -> Key:
 
 
 def load(path: str | Path, key: Key) -> dict[str, dict[str, Any]]:
-    """Return, for each axis that has learned something, what its learner's ``restore`` takes."""
+    """Return, for each axis that has learned something, what ``SavedAxis`` takes."""
     document = _read(Path(path))
     for name, wanted in key.items():
         found = document["key"].get(name)
@@ -48,12 +48,14 @@ def load(path: str | Path, key: Key) -> dict[str, dict[str, Any]]:
             )
     axes = {}
     for axis in AXES:
-        learned = document["axes"].get(axis.name)
-        if learned is None:
-            continue
-        if not _holds_gain(learned, len(axis.state_names)):
+        learned, states = document["axes"].get(axis.name), len(axis.state_names)
+        if learned is not None and not _holds_gains(learned, states):
             raise InputError(f"{path} is corrupt: its {axis.name} gain is unusable; {_MEND}")
-        axes[axis.name] = learned
+        withdrawn = document.get("withdrawn")
+        if isinstance(withdrawn, dict) and _holds_gain(withdrawn.get(axis.name), states):
+            learned = (learned or {}) | {"withdrawn": withdrawn[axis.name]}
+        if learned:
+            axes[axis.name] = learned
     return axes
 
 
@@ -62,7 +64,12 @@ def save(path: str | Path, key: Key, axes: Axes) -> None:
     target = Path(os.path.realpath(path))  # through a link, not over it
     if os.path.exists(target):
         load(path, key)
-    document = {"format": FORMAT, "version": VERSION, "key": key, "axes": dict(axes)}
+    document: dict[str, Any] = {"format": FORMAT, "version": VERSION, "key": key, "axes": {}}
+    for axis in AXES:
+        learned = dict(axes.get(axis.name) or {})
+        if "withdrawn" in learned:  # apart, because an axis must hold a gain or be null
+            document.setdefault("withdrawn", {})[axis.name] = learned.pop("withdrawn")
+        document["axes"][axis.name] = learned or None
     text = json.dumps(document, indent=2, allow_nan=False) + "\n"
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
@@ -114,6 +121,13 @@ def _read(path: Path) -> dict[str, Any]:
     if version != VERSION or not all(isinstance(document.get(p), dict) for p in ("key", "axes")):
         raise InputError(f"{path} is corrupt: it lacks its version, key or axes; {_MEND}")
     return document
+
+
+def _holds_gains(learned: Any, states: int) -> bool:
+    if not _holds_gain(learned, states):
+        return False
+    earlier = learned.get("earlier", [])
+    return isinstance(earlier, list) and all(_holds_gain(it, states) for it in earlier)
 
 
 def _holds_gain(learned: Any, states: int) -> bool:

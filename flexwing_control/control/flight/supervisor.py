@@ -8,12 +8,14 @@ from collections.abc import Mapping
 from math import inf, isfinite
 from typing import Any
 
-from flexwing_control.control.flight.faults import REFUSE_ENGAGING, Fault, Faults
+from flexwing_control.control.flight.envelope import HardEnvelope, LearningEnvelope
+from flexwing_control.control.flight.faults import STANDS, Fault, Faults
+from flexwing_control.control.flight.rate_meter import WINDOW, RateMeter
 from flexwing_control.control.flight.rewind import Rewind
-from flexwing_control.signals import AXES, BAR_JOINTS, NANOSECONDS, STATE_NAMES, Sample
+from flexwing_control.signals import BAR_JOINTS, NANOSECONDS, STATE_NAMES, Sample
 
-WINDOW = 1.0  # s over which rates are measured, and for which passing faults stand
 SAMPLES_TO_ENGAGE = 5
+MOST_OUTAGES = 2  # in quick succession; each costs a second of fading back in
 FEWEST_EVEN = 0.1  # share of steps that must be no gap
 RATE_ERROR = 0.15  # by which their mean may differ from the period
 
@@ -23,10 +25,14 @@ class Supervisor:
         self._faults = faults
         self._period_ns = NANOSECONDS / settings["rate"]
         self._timeout: float = settings["state_timeout"]
-        self._min_rate: float = settings["min_rate"]
+        self._slowest: float = min(settings["min_rate"], settings["rate"] / 2)
         self._stuck_time: float = settings["stuck_time"]
-        bounds = [bound for axis in AXES for bound in settings[f"{axis.name}.envelope"]]
-        self._envelope = [(index, bound) for index, bound in enumerate(bounds) if bound]
+        self._envelope = LearningEnvelope(settings)
+        self._hard_envelope = HardEnvelope(settings)
+        #: A real aircraft is held to the hard envelope.
+        self.is_hardware: bool = settings["hardware"]
+        #: A simulated one has nobody to hand it to, and its states are as steady as the computer.
+        self.has_pilot: bool = self.is_hardware or not settings["simulated"]
 
         self.stamp_ns: int | None = None  # of the last good sample
         self.heard_at = -inf  # when that arrived
@@ -37,8 +43,10 @@ class Supervisor:
         self.accepted = self.dropped = self.gaps = 0
         self._streak = 0
         self._rewind = Rewind()
-        self._expiries: dict[Fault, float] = {}
-        self._window = (-inf, 0, 0)  # its start, and the counts of samples and gaps by then
+        self._meter = RateMeter()
+        self._gaps_before = 0  # this window
+        self._outages = 0
+        self._silent_since = self._flowing_since = -inf  # of the last outage
         self._even_time = 0.0  # the window's steps that were no gap, summed
         self._values = [inf] * len(STATE_NAMES)
         self._changed_at = [0.0] * len(STATE_NAMES)
@@ -67,6 +75,9 @@ class Supervisor:
         self.step = step_ns / NANOSECONDS
         self.stamp_ns = stamp_ns
         self.silence = now - self.heard_at
+        if self.silence > self._timeout and self.accepted:
+            self._count_outage(now)
+            self._flowing_since = now
         self.heard_at = now
         if not self.follows_previous and abs(self.step - self.silence) > WINDOW:
             self._report_briefly(Fault.CLOCK_JUMP, f"stamps jumped by {self.step:+.3g} s", now)
@@ -84,32 +95,41 @@ class Supervisor:
         if self.silence > self._timeout:
             self._streak = 1
             self._faults.clear(Fault.NO_STATE)
-        for index, bound in self._envelope:
-            if abs(state[index]) > bound:
-                reason = f"{STATE_NAMES[index]} is {state[index]:.3g}, beyond ±{bound:g}"
-                self._report_briefly(Fault.ENVELOPE, reason, now)
-                break
-        if now - self._window[0] >= WINDOW:
+        if reason := self._envelope.breach(state):
+            self._report_briefly(Fault.ENVELOPE, reason, now)
+        if self.is_hardware and (reason := self._hard_envelope.lasting_breach(state, now)):
+            self._report_briefly(Fault.HARD_ENVELOPE, reason, now)
+        if self._meter.completes_window(now):
             self._check_rate(now)
-        if self._expiries:
-            for fault in [fault for fault, expiry in self._expiries.items() if now >= expiry]:
-                del self._expiries[fault]
-                self._faults.clear(fault)
+        self._faults.expire(now)
 
     def is_stale(self, now: float) -> bool:
         return now - self.heard_at > self._timeout
 
-    def report_stale(self) -> None:
+    def report_stale(self, now: float) -> None:
         self.rate = 0.0
         self._faults.report(Fault.NO_STATE, f"no good state for over {self._timeout:g} s")
+        self._count_outage(now)
 
     def objection_to_engaging(self, now: float) -> str | None:
-        for fault, reason in self._faults.ranked():
-            if fault in REFUSE_ENGAGING:
-                return reason
+        if objection := self._faults.objection_to_engaging():
+            return objection
         if self.is_stale(now) or self._streak < SAMPLES_TO_ENGAGE:
             return "states are not yet arriving steadily"
-        return None
+        return self._hard_envelope.latest_breach
+
+    def _count_outage(self, now: float) -> None:
+        """Count it once, whether the watchdog saw it first or the next state did."""
+        if self._silent_since != self.heard_at:
+            follows_another = self.heard_at - self._flowing_since < STANDS
+            self._outages = self._outages + 1 if follows_another else 1
+            self._silent_since = self.heard_at
+        if self._outages > MOST_OUTAGES:
+            self._report_unsteady(f"states have stopped {self._outages} times in a row", now)
+
+    def _report_unsteady(self, reason: str, now: float) -> None:
+        if self.has_pilot:
+            self._faults.report(Fault.UNSTEADY_STATES, reason, until=now + STANDS)
 
     def _drop(self, reason: str, now: float) -> bool:
         self.dropped += 1
@@ -117,8 +137,7 @@ class Supervisor:
         return False
 
     def _report_briefly(self, fault: Fault, reason: str, now: float) -> None:
-        self._expiries[fault] = now + WINDOW
-        self._faults.report(fault, reason)
+        self._faults.report(fault, reason, until=now + WINDOW)
 
     def _clock_was_rewound(self, stamp_ns: int, behind_ns: float, now: float) -> bool:
         # A short step back catches up by itself before the states count as stopped.
@@ -144,20 +163,18 @@ class Supervisor:
         return True
 
     def _check_rate(self, now: float) -> None:
-        start, accepted, gaps = self._window
-        self._window = (now, self.accepted, self.gaps)
-        even_time, self._even_time = self._even_time, 0.0
-        if now - start > 2 * WINDOW:
+        meter, samples = self._meter, self._meter.count
+        even = samples - (self.gaps - self._gaps_before)
+        even_time, self._even_time, self._gaps_before = self._even_time, 0.0, self.gaps
+        if meter.usual_rate < self._slowest:
+            self._report_unsteady(_too_slow(meter.usual_rate), now)
+        if meter.elapsed > 2 * WINDOW:
             return  # the window held an outage, which is a fault of its own
-        samples = self.accepted - accepted
-        self.rate = samples / (now - start)
+        self.rate = samples / meter.elapsed
+        self._faults.set(
+            Fault.SLOW_RATE, _too_slow(self.rate) if self.rate < self._slowest else None
+        )
         expected = NANOSECONDS / self._period_ns
-        if self.rate < min(self._min_rate, expected / 2):
-            reason = f"states arrive at {self.rate:.3g} Hz, too slowly to fly on"
-            self._faults.report(Fault.SLOW_RATE, reason)
-        else:
-            self._faults.clear(Fault.SLOW_RATE)
-        even = samples - (self.gaps - gaps)
         if even < FEWEST_EVEN * samples or abs(even_time * expected - even) > RATE_ERROR * even:
             self._faults.report(
                 Fault.WRONG_RATE,
@@ -166,3 +183,7 @@ class Supervisor:
             )
         else:
             self._faults.clear(Fault.WRONG_RATE)
+
+
+def _too_slow(rate: float) -> str:
+    return f"states arrive at {rate:.3g} Hz, too slowly to fly on"

@@ -5,10 +5,12 @@ from itertools import combinations_with_replacement
 from operator import mul
 from typing import Any
 
-from flexwing_control.control.flight.faults import ERRORS
-from flexwing_control.control.flight.flight_controller import MODES, FlightController
+from flexwing_control.control.flight.faults import FAULTS_BY_LABEL
+from flexwing_control.control.flight.flight_controller import FlightController
+from flexwing_control.control.flight.modes import MODES
 from flexwing_control.signals import AXES, Axis
 
+_SETBACKS = ("rolled_back", "lowered", "lost_control", "refused", "failed", "overflowed")
 _SCALARS = ("bellman_error", "converged", "command/riccati", "command/learned", "command/probe")
 
 
@@ -35,9 +37,9 @@ RICCATI_NAMES = [name for axis in AXES for name in gain_names(axis, "gain")]
 def telemetry(controller: FlightController) -> list[float]:
     """Return the values that go with TELEMETRY_NAMES, for the last sample."""
     values = [float(MODES.index(controller.mode))]
-    for axis, learner in zip(AXES, controller.learners, strict=True):
-        error = controller.error[axis.states]
-        (gain,), (baseline,) = learner.gain.tolist(), learner.baseline.tolist()
+    for axis, loop in zip(AXES, controller.loops, strict=True):
+        error, learner = controller.error[axis.states], loop.learner
+        (gain,), (baseline,) = loop.gain.tolist(), loop.gains.riccati.tolist()
         actor = [whole - part for whole, part in zip(gain, baseline, strict=True)]
         values += gain + actor
         for index, row in enumerate(learner.critic.tolist()):
@@ -47,7 +49,7 @@ def telemetry(controller: FlightController) -> list[float]:
             float(learner.converged),
             sum(map(mul, baseline, error)),
             sum(map(mul, actor, error)),
-            0.0 if controller.faults.learning_paused else float(learner.probing[0]),
+            0.0 if controller.faults.learning_paused else float(loop.probing[0]),
         ]
     return values
 
@@ -61,17 +63,18 @@ def health(controller: FlightController) -> tuple[int, str, dict[str, str]]:
         "states": str(supervisor.accepted),
         "dropped": str(supervisor.dropped),
         "gaps": str(supervisor.gaps),
-        "riccati": "on" if any(controller.riccati.target) else "off",
+        "riccati": "on" if any(loop.gains.riccati.any() for loop in controller.loops) else "off",
     }
-    for axis, learner in zip(AXES, controller.learners, strict=True):
-        values[f"{axis.name}/learning"] = learner.status
+    for axis, loop in zip(AXES, controller.loops, strict=True):
+        values[f"{axis.name}/learning"] = loop.status
+        values[f"{axis.name}/gain"] = loop.gains.current.stage.label
     faults = controller.faults.ranked()
     for fault, reason in faults:
-        values[f"fault/{fault.label}"] = f"rank {fault.rank}: {reason} ({fault.value})"
+        values[f"fault/{fault.label}"] = f"rank {fault.rank}: {reason} (clears {fault.row.clears})"
     if not faults:
         return 0, controller.mode, values
     gravest, reason = faults[0]
-    return 2 if gravest in ERRORS else 1, f"{controller.mode}: {reason}", values
+    return 2 if gravest.is_error else 1, f"{controller.mode}: {reason}", values
 
 
 def describe_event(event: Mapping[str, Any]) -> str | None:
@@ -84,3 +87,14 @@ def describe_event(event: Mapping[str, Any]) -> str | None:
     if kind == "fault":
         return f"fault {event['fault']}: {reason}"
     return None if event.get("accepted", True) else f"refused: {reason}"
+
+
+def event_level(event: Mapping[str, Any]) -> int:
+    """Return how gravely to log an event, as ``health`` counts levels."""
+    if event["kind"] == "fault" and event["active"]:
+        return 2 if FAULTS_BY_LABEL[event["fault"]].is_error else 1
+    if event["kind"] == "decision":
+        return int(event["action"] in _SETBACKS)
+    if event["kind"] == "mode":
+        return int(event["reason"] not in ("at start", "requested"))
+    return int(not event.get("accepted", True))

@@ -15,7 +15,7 @@ def make_learner(name: str, problem: Problem, settings: Mapping[str, Any] | None
     if name == "least_squares":
         from flexwing_control.control.learners.least_squares.learner import LeastSquaresLearner
 
-        return LeastSquaresLearner(problem, apply_gains=settings.get("apply_gains", True))
+        return LeastSquaresLearner(problem)
     if name == "paper":
         from flexwing_control.control.learners.paper import PaperLearner
 

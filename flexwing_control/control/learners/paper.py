@@ -41,7 +41,7 @@ class PaperLearner(Learner):
         self._cost = stage_cost(problem.Q, problem.R)
         self._lowest = -problem.limit
         self._previous: Matrix | None = None
-        self._start_afresh()
+        self.reset()
 
     @property
     def bellman_error(self) -> float:
@@ -74,13 +74,8 @@ class PaperLearner(Learner):
         self._previous = None
 
     def fall_back(self, reason: str) -> None:
-        """Return to the starting actor, since this law proves no gain."""
         self.interrupt()
-        start = self.problem.gain + self.baseline
-        if not np.allclose(self.gain, start, rtol=1e-12, atol=0.0):
-            self.gain = start
-            self._count_calm(False)
-            self.decisions.append(Decision("rolled_back", reason, start))
+        self._count_calm(False)
 
     def freeze(self, frozen: bool) -> None:
         if frozen != self.frozen:
@@ -89,11 +84,6 @@ class PaperLearner(Learner):
         self._refresh_status()
 
     def reset(self) -> None:
-        self._start_afresh()
-        self.decisions.append(Decision("reset", "asked to forget what was learned", self.gain))
-
-    def _start_afresh(self) -> None:
-        self.gain = self.problem.gain + self.baseline
         self.critic = self._critic_scale * np.eye(len(self._cost))
         self._previous = None
         self._bellman_error = 0.0

@@ -1,23 +1,29 @@
-"""What is wrong with a link and how to mend it, for ``/diagnostics`` and the preflight check."""
+"""What is wrong with a link and how to mend it, for flight and for the preflight check."""
+
+from __future__ import annotations
 
 import math
 import statistics
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from flexwing_control.hardware.mavlink.link import MavlinkLink
+from flexwing_control.control.flight.faults import STANDS, Fault
+from flexwing_control.hardware.mavlink.interlock import SLOWEST_RATE, SWITCH_UNSEEN
 from flexwing_control.hardware.mavlink.streams import SETTLING, STATE_STREAMS, WINDOW
 
+if TYPE_CHECKING:
+    from flexwing_control.hardware.mavlink.link import MavlinkLink
+
 OK, WARN, ERROR = range(3)  # as in diagnostic_msgs
-SLOWEST_RATE = 20.0  # Hz
-#: Round trips in s. The paper's starting gains oscillate at the second.
-SLOW_ROUND_TRIP, UNFLYABLE_ROUND_TRIP = 0.03, 0.06
 RECENT = 1.5  # s for which a passing fault is shown
+PINGS_TO_JUDGE = 3
 
 
 class Finding(NamedTuple):
     subject: str
     level: int
     text: str
+    #: Its row of the fault table. In flight, every error has one.
+    fault: Fault | None = None
 
 
 def diagnose(link: MavlinkLink, now: float) -> list[Finding]:
@@ -25,11 +31,10 @@ def diagnose(link: MavlinkLink, now: float) -> list[Finding]:
     contact = _contact(link, now)
     if now - link.vehicle.heard_at > RECENT:
         return [contact]
-    measured = []
-    if now - link.vehicle.met_at > SETTLING + WINDOW:
-        measured = [_stream(link, now, name) for name in reversed(STATE_STREAMS)]
-        if link.vehicle.autopilot:
-            measured.append(_latency(link, now))
+    streams = reversed(STATE_STREAMS) if _has_settled(link, now) else ()
+    measured = [_stream(link, now, name) for name in streams]
+    if link.vehicle.autopilot:
+        measured.append(_latency(link, now))
     return [contact, *measured, _states(link, now), _wind(link), _servos(link, now)]
 
 
@@ -65,13 +70,16 @@ def _contact(link: MavlinkLink, now: float) -> Finding:
             mend = "what arrives is not MAVLink; check the baud rate and the port's protocol"
         else:
             mend = "check connection, the cable and the autopilot's power"
-        return Finding("link", ERROR, f"nothing heard from {name}: {mend}")
+        return Finding("link", ERROR, f"nothing heard from {name}: {mend}", Fault.LINK_UNCHECKED)
     if now - vehicle.heard_at > RECENT:
-        return Finding("link", ERROR, f"the link to {name} is lost; check the cable")
+        return Finding(
+            "link", ERROR, f"the link to {name} is lost; check the cable", Fault.LINK_LOST
+        )
     if vehicle.heartbeat is None:
-        return Finding("link", ERROR, f"no heartbeat from {name} yet")
+        return Finding("link", ERROR, f"no heartbeat from {name} yet", Fault.LINK_UNCHECKED)
     if vehicle.autopilot is None:
-        return Finding("link", ERROR, f"{name} is not a fixed-wing ArduPlane or PX4; use one")
+        text = f"{name} is not a fixed-wing ArduPlane or PX4; use one"
+        return Finding("link", ERROR, text, Fault.LINK_ERROR)
     return Finding("link", OK, f"{name} is {vehicle.autopilot.name}")
 
 
@@ -87,31 +95,44 @@ def _stream(link: MavlinkLink, now: float, name: str) -> Finding:
         mend = autopilot.rate_mend if autopilot else "raise the autopilot's stream rate"
     asked = f"{wanted:g} Hz was {'refused' if name in streams.refused else 'asked for'}: {mend}"
     if rate < min(SLOWEST_RATE, wanted / 2) and name != "SERVO_OUTPUT_RAW":
-        return Finding(name, ERROR, f"{text}, too slow to fly on; {asked}")
+        return Finding(name, ERROR, f"{text}, too slow to fly on; {asked}", Fault.SLOW_STREAM)
     return Finding(name, WARN, f"{text}; {asked}")
 
 
+def _has_settled(link: MavlinkLink, now: float) -> bool:
+    """Whether the autopilot has had the time to answer all that the link first asks."""
+    return now - link.vehicle.met_at > SETTLING + WINDOW
+
+
 def _latency(link: MavlinkLink, now: float) -> Finding:
-    echo = link.vehicle.echo
-    if now - echo.answered_at > RECENT:
+    echo, longest = link.vehicle.echo, link.settings["longest_round_trip"]
+    if now - echo.answered_at > RECENT and _has_settled(link, now):
         mend = "check the wire to the autopilot, and signing_key_file"
-        return Finding("latency", ERROR, f"the autopilot does not answer TIMESYNC: {mend}")
+        text = f"the autopilot does not answer TIMESYNC: {mend}"
+        return Finding("latency", ERROR, text, Fault.LINK_DELAY)
+    if len(echo.round_trips) < PINGS_TO_JUDGE:
+        return Finding("latency", OK, "the round trip is still being timed", Fault.LINK_UNCHECKED)
     median, worst = statistics.median(echo.round_trips), max(echo.round_trips)
     text = f"a round trip takes {median * 1e3:.0f} ms, and at worst {worst * 1e3:.0f} ms"
-    if median < SLOW_ROUND_TRIP:
+    if median < longest / 2:
         return Finding("latency", OK, text)
-    level = WARN if median < UNFLYABLE_ROUND_TRIP else ERROR
-    return Finding("latency", level, f"{text}, so the bar may oscillate; use a faster link")
+    text += ", so the bar may oscillate; use a faster link"
+    if median < longest:
+        return Finding("latency", WARN, text)
+    return Finding("latency", ERROR, text, Fault.LINK_DELAY)
 
 
 def _states(link: MavlinkLink, now: float) -> Finding:
     defect, when = link.vehicle.defect
     if link.clock.delay > link.settings["command_timeout"]:
-        late = f"states are dropped, {link.clock.delay:.1f} s late; use a faster link"
-        return Finding("states", ERROR, late)
-    if now - when < RECENT and when > link.vehicle.met_at + SETTLING:
-        return Finding("states", ERROR, f"states are dropped: {defect}")
-    return Finding("states", OK, "no state is being dropped")
+        text = f"states are dropped, {link.clock.delay:.1f} s late; use a faster link"
+    elif now - when < RECENT and when > link.vehicle.met_at + SETTLING:
+        text = f"states are dropped: {defect}"
+    else:
+        return Finding("states", OK, "no state is being dropped")
+    if now - link.published_at < RECENT:  # the controller judges whether enough are left
+        return Finding("states", WARN, text)
+    return Finding("states", ERROR, text, Fault.LINK_ERROR)
 
 
 def _wind(link: MavlinkLink) -> Finding:
@@ -127,11 +148,20 @@ def _wind(link: MavlinkLink) -> Finding:
 def _servos(link: MavlinkLink, now: float) -> Finding:
     interlock, autopilot = link.interlock, link.vehicle.autopilot
     refusal, when = interlock.refusal
+    obstacle = interlock.obstacle(now)
     if autopilot and interlock.is_ignored:
-        mend = f"{autopilot.route_mend}; run flexwing preflight"
-        return Finding("servos", ERROR, f"{interlock.released_because}: {mend}")
-    if obstacle := interlock.obstacle(now):
-        return Finding("servos", WARN, f"servos released: {obstacle}")
+        text = f"{interlock.released_because}: {autopilot.route_mend}; run flexwing preflight"
+        if now - interlock.released_at < STANDS:
+            return Finding("servos", ERROR, text, Fault.SERVOS_IGNORED)
+        return Finding("servos", WARN, text)  # only trying again can show that it is mended
+    if obstacle == SWITCH_UNSEEN and _has_settled(link, now):
+        return Finding("servos", ERROR, f"servos released: {obstacle}", Fault.SWITCH_UNSEEN)
+    if rate := interlock.slow_command_rate(now):
+        text = f"commands arrive at {rate:.3g} Hz, too slowly to fly on; check the computer's load"
+        return Finding("servos", ERROR, text, Fault.SLOW_COMMANDS)
+    if obstacle:
+        fault = Fault.LINK_UNCHECKED if obstacle == SWITCH_UNSEEN else None
+        return Finding("servos", WARN, f"servos released: {obstacle}", fault)
     if now - when < RECENT:
         return Finding("servos", WARN, f"commands are refused: {refusal}")
     if interlock.bar is None:

@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from flexwing_control.control.flight.rate_meter import RateMeter
 from flexwing_control.hardware.mavlink.calibration import Calibration
 from flexwing_control.hardware.mavlink.vehicle import Vehicle
 from flexwing_control.hardware.mavlink.wire import Message
@@ -16,6 +17,7 @@ RELEASE_REPEATS = 5  # since one may be lost
 SWITCH_TIMEOUT = 1.0  # s without RC_CHANNELS, after which a takeover might go unseen
 FOLLOW_TIME = 1.0  # s within which the outputs must show what was sent
 FOLLOW_TOLERANCE = 30  # µs
+SLOWEST_RATE = 20.0  # Hz, of states and of commands
 IGNORED = "the servo outputs do not follow the commands"
 SWITCH_UNSEEN = "no RC_CHANNELS, so the takeover switch cannot be seen"
 
@@ -29,7 +31,9 @@ class ServoInterlock:
         self.bar: list[float] | None = None  # what was last sent, while the servos are held
         self.trim: Sequence[float] = settings["trim.bar"]
         self.pilot_override = False
-        self.released_because = "no command yet"
+        #: The fault of the link that forbids holding the servos, if there is one.
+        self.barred = ""
+        self.released_because, self.released_at = "no command yet", -math.inf
         self.sent = self.clipped = self.refused = 0
         self.refusal = ("", -math.inf)  # why a command was last refused, and when
         self._timeout: float = settings["command_timeout"]
@@ -37,6 +41,12 @@ class ServoInterlock:
         self._vehicle = vehicle
         self._send = send
         self._offered: dict[int, float] = {}  # when each unanswered state was measured, by stamp
+        self._published: deque[int] = deque(
+            maxlen=math.ceil(2 * (self._timeout + LONGEST_RAMP) * settings["rate"])
+        )
+        self._command_meter = RateMeter()
+        self._states_in_window = 0
+        self._slow_rate = 0.0
         self._heard_at = self._answered_at = self._sent_at = -math.inf
         self._taken_at = self._followed_at = -math.inf
         self._start: Sequence[float] = self.trim
@@ -46,6 +56,8 @@ class ServoInterlock:
     def offer(self, measured_at: float, stamp_ns: int) -> None:
         """Note a published state. Only an answer to one of these moves the servos."""
         self._offered[stamp_ns] = measured_at
+        self._published.append(stamp_ns)
+        self._states_in_window += 1
         while measured_at - self._offered[oldest := next(iter(self._offered))] > self._timeout:
             del self._offered[oldest]
 
@@ -63,6 +75,7 @@ class ServoInterlock:
             self._take(now)
         if not command.failsafe:
             self._answered_at = now
+            self._measure_rate(now)
         for stamp_ns in [stamp for stamp in self._offered if stamp <= command.stamp_ns]:
             del self._offered[stamp_ns]
 
@@ -76,6 +89,8 @@ class ServoInterlock:
         self._recent.append(pulses)
         self.bar, self._sent_at = bar, now
         self.sent += 1
+        if command.failsafe and not any(command.bar):
+            self._release(now, "the controller let go")  # a bar held at trim flies nothing
 
     def retrim(self, now: float, trim: Sequence[float]) -> None:
         """Fade to a new trim, since commands on their way were meant for the old one."""
@@ -85,7 +100,7 @@ class ServoInterlock:
 
     def watch(self, now: float) -> None:
         """Apply the release rules. Call this at least every 20 ms."""
-        commanded = now - self._heard_at <= self._timeout
+        commanded = self.is_commanded(now)
         # A takeover stands until commands stop, so the controller cannot miss a brief one.
         self.pilot_override = bool(self._pilot_reason()) or (self.pilot_override and commanded)
         if self.bar is None:
@@ -114,7 +129,16 @@ class ServoInterlock:
             return "no heartbeat from a fixed-wing ArduPlane or PX4"
         if now - vehicle.switch_heard_at > SWITCH_TIMEOUT:
             return SWITCH_UNSEEN
-        return self._pilot_reason() or ("the pilot took over" if self.pilot_override else "")
+        return self._pilot_reason() or (
+            "the pilot took over" if self.pilot_override else self.barred
+        )
+
+    def is_commanded(self, now: float) -> bool:
+        return now - self._heard_at <= self._timeout
+
+    def slow_command_rate(self, now: float) -> float:
+        """Return the commands' rate if they came too slowly until just now, and otherwise 0."""
+        return self._slow_rate if now - self._answered_at <= self._timeout else 0.0
 
     @property
     def is_ignored(self) -> bool:
@@ -132,12 +156,22 @@ class ServoInterlock:
     def _flaw(self, now: float, command: Command) -> str:
         if len(command.bar) != 2 or not all(map(math.isfinite, command.bar)):
             return "a command lacked a finite bar_pitch or bar_roll"
-        if command.failsafe:  # it answers no state, so only its length can be checked
+        if command.failsafe:  # it repeats the stamp of the last good state
+            if command.stamp_ns not in self._published:
+                return "a ramp to trim was meant for another link"
             endless = now - self._answered_at > self._timeout + LONGEST_RAMP
             return "the ramp to trim did not end" if endless else ""
         if now - self._offered.get(command.stamp_ns, -math.inf) > self._timeout:
             return "a command's stamp was not that of a recent, unanswered state"
         return ""
+
+    def _measure_rate(self, now: float) -> None:
+        meter = self._command_meter
+        if meter.completes_window(now):
+            # If the states are slow too, that is the cause, and has a fault of its own.
+            are_missed = meter.count < self._states_in_window / 2
+            is_slow = are_missed and meter.usual_rate < SLOWEST_RATE
+            self._slow_rate, self._states_in_window = meter.usual_rate if is_slow else 0.0, 0
 
     def _take(self, now: float) -> None:
         pulses = self._vehicle.pulses(now)
@@ -154,7 +188,7 @@ class ServoInterlock:
         )
 
     def _release(self, now: float, reason: str) -> None:
-        self.bar, self.released_because = None, reason
+        self.bar, self.released_because, self.released_at = None, reason, now
         # States still flow, so the controller would believe that it flies, and later take over.
         self.pilot_override |= reason in (IGNORED, SWITCH_UNSEEN)
         self._releases_due = RELEASE_REPEATS

@@ -4,7 +4,10 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from flexwing_control.control.flight.faults import Fault, Response
+from flexwing_control.control.flight.link_status import LinkStatus
 from flexwing_control.hardware.bar import BarEstimator
+from flexwing_control.hardware.mavlink import health
 from flexwing_control.hardware.mavlink.calibration import Calibration
 from flexwing_control.hardware.mavlink.clock import AutopilotClock
 from flexwing_control.hardware.mavlink.interlock import ServoInterlock
@@ -14,6 +17,7 @@ from flexwing_control.hardware.trim import Trimmer
 from flexwing_control.signals import Sample
 
 HEARTBEAT_PERIOD = 1.0  # s
+CHECK_PERIOD = 0.1  # s between looks for faults
 
 
 class MavlinkLink:
@@ -30,11 +34,21 @@ class MavlinkLink:
         self.clock = AutopilotClock(1 / settings["rate"], settings["command_timeout"], epoch_ns)
         #: Is shown each message from our own vehicle.
         self.listener: Callable[[float, Message], None] | None = None
+        self.trimmer = Trimmer(settings)
+        self.published_at = -math.inf
+        #: What the node around it has found wrong, such as a second controller.
+        self.node_error: str | None = None
+        self.faults: dict[Fault, str] = {}
+        self.obeys_faults = True
         self._write = write
         self._calibration = Calibration(settings)
-        self._trimmer = Trimmer(settings)
         self._estimator = BarEstimator(settings)
-        self._heartbeat_at = -math.inf
+        self._heartbeat_at = self._checked_at = -math.inf
+        self._check(0.0)
+
+    @property
+    def status(self) -> LinkStatus:
+        return LinkStatus(self.faults, self.trimmer.values, self.trimmer.is_captured)
 
     def receive(self, now: float, data: bytes) -> list[Sample]:
         """Return the states to publish, and do whatever has fallen due."""
@@ -44,6 +58,10 @@ class MavlinkLink:
             if self.listener and self.vehicle.owns(message):
                 self.listener(now, message)
         samples = [sample for reading in readings if (sample := self._sample(now, reading))]
+        if samples:
+            self.published_at = now
+        if now - self._checked_at >= CHECK_PERIOD:
+            self._check(now)
         self.interlock.watch(now)
         self._ask(now)
         return samples
@@ -52,9 +70,23 @@ class MavlinkLink:
         self._write(self.codec.encode(message))
 
     def capture_trim(self, now: float) -> str:
-        values = self._trimmer.capture(now)
-        self.interlock.retrim(now, self._trimmer.bar)
+        values = self.trimmer.capture(now)
+        self.interlock.retrim(now, self.trimmer.bar)
         return values
+
+    def _check(self, now: float) -> None:
+        self._checked_at = now
+        faults = {it.fault: it.text for it in reversed(health.diagnose(self, now)) if it.fault}
+        if self.node_error:
+            faults[Fault.LINK_ERROR] = self.node_error
+        if self.interlock.is_commanded(now):
+            # A fault stands until commands stop, so the controller cannot miss a brief one.
+            grave = {
+                it: why for it, why in self.faults.items() if it.row.response is Response.HAND_BACK
+            }
+            faults = grave | faults
+        self.faults = faults
+        self.interlock.barred = next(iter(faults.values()), "") if self.obeys_faults else ""
 
     def _sample(self, now: float, reading: Reading) -> Sample | None:
         stamp_ns = self.clock.stamp(now, reading.boot_ms)
@@ -64,7 +96,7 @@ class MavlinkLink:
         pulses = reading.pulses
         self._estimator.drive(self._calibration.angles(pulses) if pulses else self.interlock.bar)
         self.interlock.offer(now - self.clock.delay, stamp_ns)
-        return self._trimmer.sample(now, stamp_ns, reading.state, self._estimator.advance(stamp_ns))
+        return self.trimmer.sample(now, stamp_ns, reading.state, self._estimator.advance(stamp_ns))
 
     def _ask(self, now: float) -> None:
         if now - self._heartbeat_at >= HEARTBEAT_PERIOD:

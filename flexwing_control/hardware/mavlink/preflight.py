@@ -28,6 +28,7 @@ class Preflight:
         self._now = pump()
         self._parameters: dict[str, float] = {}
         link.listener = self._hear
+        link.obeys_faults = False  # indoors there is no GPS, and the servos must still be tried
 
     def check(self, patience: float) -> list[Finding]:
         """Check everything without moving anything. Wait ``patience`` seconds for a heartbeat."""
@@ -43,7 +44,12 @@ class Preflight:
         verdicts = [rule.judge(self._parameters) for rule in checks]
         wrong = [finding for finding in verdicts if finding.level != OK]
         right = Finding("parameters", OK, f"{len(checks) - len(wrong)} parameters are right")
-        return [*health.diagnose(link, self._now), right, *wrong]
+        # Flight goes on through a few dropped states, but should not begin with them.
+        findings = [
+            it._replace(level=ERROR) if it.subject == "states" and it.level else it
+            for it in health.diagnose(link, self._now)
+        ]
+        return [*findings, right, *wrong]
 
     def move_servos(self, announce: Callable[[str], None]) -> list[Finding]:
         """Move each servo a little either way, and look for that on the outputs."""

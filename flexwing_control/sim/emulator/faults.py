@@ -18,6 +18,7 @@ CONDITIONS = {
         Parameter("corrupt", 0.0, "share of packets damaged, each way", minimum=0, maximum=1),
         Parameter("second_vehicle", False, "another aircraft, inverted, shares the link"),
         Parameter("stuck", "none", "a frozen sensor", choices=("none", "gyro", "velocity")),
+        Parameter("attitude_rate", 0.0, "most ATTITUDEs a second, whatever is asked", minimum=0),
         Parameter("nan", 0.0, "share of attitudes that are NaN", minimum=0, maximum=1),
         Parameter(
             "clock", 0.0, "seconds added to the autopilot's clock", minimum=-1e6, maximum=1e6

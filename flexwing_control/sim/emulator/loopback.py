@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from flexwing_control.control.flight.flight_controller import FlightController
+from flexwing_control.control.flight.link_status import LinkStatus
 from flexwing_control.hardware.mavlink.link import MavlinkLink
 from flexwing_control.signals import NANOSECONDS, Sample
 from flexwing_control.sim.emulator.autopilot import EmulatedAutopilot
@@ -16,6 +17,7 @@ class Loopback:
         self.autopilot = autopilot
         self.link = MavlinkLink(settings, autopilot.receive, epoch_ns=NANOSECONDS)
         self._pilot_override = False
+        self._status: LinkStatus | None = None
 
     @property
     def now(self) -> float:
@@ -34,6 +36,10 @@ class Loopback:
         if interlock.pilot_override != self._pilot_override:
             self._pilot_override = interlock.pilot_override
             controller.request("pilot_override", interlock.pilot_override, now)
+        if not (status := self.link.status).says_the_same_as(self._status):
+            self._status = status
+            controller.request("link", status.as_json(), now)
+        self.link.trimmer.follows_airspeed = controller.follows_airspeed
         for sample in samples:
             if command := controller.answer(sample, now):
                 interlock.command(now, command)

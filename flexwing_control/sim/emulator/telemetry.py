@@ -49,7 +49,7 @@ class Telemetry:
 
     def request(self, message_id: int, interval_us: float) -> bool:
         """Set a stream's interval. 0 asks for the default, and -1 stops it."""
-        if message_id not in self._makers:
+        if message_id not in self._makers or 0 < interval_us / 1e6 < self._shortest(message_id):
             return False
         if interval_us > 0:
             interval = self._firmware.grant(interval_us)
@@ -70,11 +70,15 @@ class Telemetry:
         slowdown = self._firmware.slowdown(load)
         messages = []
         for stream, make in self._makers.items():
-            interval = self._intervals[stream] * slowdown
+            interval = max(self._intervals[stream] * slowdown, self._shortest(stream))
             if time >= self._due[stream] - self._glider.dt / 2 and interval < math.inf:
                 self._due[stream] = max(self._due[stream], time - self._glider.dt / 4) + interval
                 messages.append(make())
         return messages
+
+    def _shortest(self, stream: int) -> float:
+        most = self._conditions["attitude_rate"]
+        return 1 / most if most and stream == mavlink.MAVLINK_MSG_ID_ATTITUDE else 0.0
 
     def _sense(self, time: float) -> None:
         self._boot_ms = int((UPTIME + time + self._conditions["clock"]) * 1000 + 1e-3) % 2**32

@@ -12,6 +12,7 @@ import numpy as np
 from flexwing_control.aircraft.linear import configured_model
 from flexwing_control.aircraft.plant import Model
 from flexwing_control.control.checks import axis_weights
+from flexwing_control.control.flight.loop import UnflyableOutput
 from flexwing_control.control.learner import Learner, Problem
 from flexwing_control.control.learners import LEARNERS
 from flexwing_control.control.lqr.riccati import MARGINAL, cost_rater, solve_riccati
@@ -111,15 +112,15 @@ class GainWatch:
         self.destabilised = False
         self.curve: list[list[float]] = []
         self._flight, self._index = offline.flight, index
-        self._learner = offline.controller.learners[index]
-        self._gain = self._learner.gain
+        self._loop = offline.controller.loops[index]
+        self._gain = self._loop.gain
         self._changes: list[tuple[Matrix, Matrix, Matrix, Matrix]] = []
         self._interval = max(1, round(RATING_INTERVAL / self._flight.plant.dt))
         self._rated_model, self._rated_gain = b"", self._gain
         self._rate()
 
     def on_tick(self, flight: OfflineFlight, sample: Sample, command: Command | None) -> None:
-        gain = self._learner.gain
+        gain = self._loop.gain
         if gain is not self._gain:
             if not self.destabilised:
                 self._changes.append((*self._model(), self._gain, gain))
@@ -130,6 +131,10 @@ class GainWatch:
             self._rate()
 
     def on_finish(self, flight: OfflineFlight) -> None:
+        if error := self._loop.learner_error:
+            if not isinstance(error, UnflyableOutput):
+                raise error  # the flight went on without the learner, so the score is not its own
+            self.destabilised = True
         self._check_changes()
         self._rate()
 
@@ -147,7 +152,8 @@ class GainWatch:
         A, B = self._model()
         model = A.tobytes() + B.tobytes()
         if model != self._rated_model:
-            self._rater = cost_rater(A, B, self._learner.problem.Q, self._learner.problem.R)
+            problem = self._loop.learner.problem
+            self._rater = cost_rater(A, B, problem.Q, problem.R)
         unchanged = model == self._rated_model and self._gain is self._rated_gain
         ratio = self.curve[-1][1] if unchanged else self._rater(self._gain)
         self._rated_model, self._rated_gain = model, self._gain

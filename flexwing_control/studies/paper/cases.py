@@ -15,17 +15,15 @@ from flexwing_control import settings
 from flexwing_control.aircraft import glider
 from flexwing_control.aircraft.draws import generator, relative_errors
 from flexwing_control.aircraft.plant import Model
-from flexwing_control.control.flight.flight_controller import axis_problem
-from flexwing_control.control.flight.loop import saturate
+from flexwing_control.control.flight.axes import axis_problem
+from flexwing_control.control.flight.output import saturate
 from flexwing_control.control.learners.paper import PaperLearner
 from flexwing_control.control.lqr.riccati import solve_riccati
 from flexwing_control.signals import AXES, Axis, Matrix
 from flexwing_control.sim.metrics import SETTLED_SHARE
-from flexwing_control.sim.scenarios import SCENARIOS
+from flexwing_control.sim.scenarios import PAPER_CASES, SCENARIOS
 
 DURATION = 60.0  # s
-#: The scenario that holds each case study's disturbances.
-CASES = {1: "nominal", 2: "disturbed"}
 
 
 @dataclass(frozen=True)
@@ -85,7 +83,7 @@ def fly_studies(seed: int) -> list[Study]:
     """Fly both cases, without and with the Riccati part, on both axes."""
     return [
         fly_study(case, riccati, axis, seed)
-        for case in CASES
+        for case in PAPER_CASES
         for riccati in (False, True)
         for axis in AXES
     ]
@@ -124,7 +122,7 @@ def fly_study(case: int, riccati: bool, axis: Axis, seed: int) -> Study:
 
 def _draw(case: int, axis: Axis, seed: int) -> tuple[Model, Matrix]:
     """Return each tick's aircraft, and the factors that disturb its state."""
-    plant = settings.resolve("plant_node", SCENARIOS[CASES[case]].plant, {"seed": seed})
+    plant = settings.resolve("plant_node", SCENARIOS[PAPER_CASES[case]].plant, {"seed": seed})
     ticks = round(DURATION / glider.PERIOD)
 
     def factors(part: str, shape: tuple[int, ...]) -> Matrix:

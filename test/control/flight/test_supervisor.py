@@ -51,15 +51,15 @@ def test_a_doubtful_sample_is_dropped_with_its_reason(change, reason):
 def test_flight_resumes_after_a_clock_jump_and_nothing_is_learned_across_it(jump):
     bench = Bench(learner="paper")
     bench.ticks(5)
-    critic = bench.core.learners[0].critic.copy()
+    critic = bench.core.loops[0].learner.critic.copy()
     answers = [bench.tick(stamp_step=jump)]
     while not answers[-1]:
         answers.append(bench.tick())
     assert len(answers) <= 3
     assert "clock_jump" in bench.faults
-    assert np.array_equal(bench.core.learners[0].critic, critic)
+    assert np.array_equal(bench.core.loops[0].learner.critic, critic)
     bench.tick()
-    assert not np.array_equal(bench.core.learners[0].critic, critic)
+    assert not np.array_equal(bench.core.loops[0].learner.critic, critic)
 
 
 def test_one_stamp_from_the_far_future_does_not_lock_the_others_out():

@@ -18,7 +18,7 @@ class StabilityWatch:
         self.gains = None
 
     def on_tick(self, flight, sample, command):
-        gains = [learner.gain for learner in flight.controller.learners]
+        gains = [loop.gain for loop in flight.controller.loops]
         for axis, (old, new) in enumerate(zip(self.gains or gains, gains, strict=True)):
             if new is not old:
                 A, B = flight.flight.plant.models()[axis]

@@ -12,11 +12,11 @@ from flexwing_control import InputError
 def test_it_learns_the_optimal_critic_and_then_stops_probing():
     rig = Rig().fly(15)
     assert [a for a in rig.actions if a != "rejected"] == ["accepted", "converged", "proven"]
-    assert all(decision.reason for decision in rig.learner.decisions)
+    assert all(decision.reason for decision in rig.decisions)
     assert rig.learner.critic == pytest.approx(rig.optimum.critic, rel=1e-3, abs=1e-4)
     assert rig.learner.gain == pytest.approx(rig.optimum.gain, abs=1e-4)
     assert abs(rig.learner.bellman_error) < 1e-8
-    assert rig.learner.status == "converged"
+    assert rig.loop.status == "converged"
     assert any(rig.probes[: 2 * RATE])
     assert not any(rig.probes[5 * RATE :])
 
@@ -30,38 +30,38 @@ def test_an_accepted_gain_is_blended_in():
 def test_a_proposed_gain_waits_to_be_accepted():
     rig = Rig(apply_gains=False)
     with pytest.raises(InputError, match="no gain has been proposed"):
-        rig.learner.accept()
+        rig.loop.accept()
     rig.fly(8)
     assert rig.actions.count("proposed") == 1
     assert rig.flies_the_starting_gain
-    assert rig.learner.export() is None
-    rig.learner.accept()
+    assert not rig.saved
+    rig.loop.accept()
     assert rig.fly(2).ratio() < 1.0001
 
 
 def test_frozen_it_neither_probes_nor_changes_its_gain():
     rig = Rig().fly(0.7)
-    rig.learner.freeze(True)
+    rig.loop.freeze(True)
     rig.fly(5)
     assert rig.flies_the_starting_gain
     assert not any(rig.probes[-5 * RATE :])
-    rig.learner.freeze(False)
+    rig.loop.freeze(False)
     assert rig.fly(8).ratio() < 1.001
 
 
 def test_revert_steps_back_once_and_holds():
     rig = Rig()
     with pytest.raises(InputError, match="no earlier gain"):
-        rig.learner.revert()
-    rig.fly(4).learner.revert()
+        rig.loop.revert()
+    rig.fly(4).loop.revert()
     assert rig.fly(4).flies_the_starting_gain
     with pytest.raises(InputError, match="no earlier gain"):
-        rig.learner.revert()
+        rig.loop.revert()
 
 
 def test_reset_forgets_and_learns_anew():
     rig = Rig().fly(5)
-    rig.learner.reset()
+    rig.loop.reset()
     assert rig.flies_the_starting_gain
     assert not rig.learner.critic.any()
     assert rig.fly(8).ratio() < 1.001
@@ -70,29 +70,29 @@ def test_reset_forgets_and_learns_anew():
 def test_the_learner_supplies_what_a_wrong_riccati_gain_lacks():
     rig = Rig()
     baseline = 0.5 * rig.optimum.gain
-    rig.learner.set_baseline(baseline)
+    rig.loop.supply_riccati(baseline, at_once=True)
     assert rig.learner.gain == pytest.approx(rig.problem.gain + baseline)
     assert rig.fly(5).ratio() < 1.0001
-    rig.learner.set_baseline(0 * baseline)
+    rig.loop.supply_riccati(0 * baseline, at_once=True)
     assert rig.ratio() < 1.0001
 
 
 def test_leaving_the_envelope_returns_to_the_last_proven_gain():
     rig = Rig().fly_until("accepted").fly(0.5)
-    rig.learner.fall_back("outside the envelope")
+    rig.loop.step_back("outside the envelope")
     assert rig.flies_the_starting_gain
     assert rig.learner.probing == [0.0]
     assert rig.reasons("rolled_back") == ["outside the envelope"]
-    rig.fly_until("proven").learner.fall_back("outside the envelope")
+    rig.fly_until("proven").loop.step_back("outside the envelope")
     assert rig.ratio() < 1.01
 
 
 def test_a_restored_gain_flies_on_probation_and_is_proven():
-    saved = json.loads(json.dumps(Rig().fly(3).learner.export()))
+    saved = json.loads(json.dumps(Rig().fly_until("proven").saved))
     rig = Rig(noise=1)
-    rig.learner.restore(saved)
+    rig.loop.restore(saved)
     assert rig.ratio() < 1.0001
-    assert rig.fly(5).learner.status == "probation"
+    assert rig.fly(5).loop.status == "probation"
     assert "rolled_back" not in rig.fly_until("proven").actions
 
 
@@ -101,12 +101,12 @@ def test_a_restored_gain_flies_on_probation_and_is_proven():
 def test_a_restored_gain_that_oscillates_or_diverges_is_rolled_back(gain, probe):
     rig = Rig(noise=1, probe=probe)
     assert rig.ratio([gain]) == np.inf
-    rig.learner.restore({"gain": [gain]})
+    rig.loop.restore({"gain": [gain]})
     rig.fly_until("rolled_back")
     assert len(rig.gains) < 10 * RATE
     assert rig.flies_the_starting_gain
-    assert any(word in rig.reasons("rolled_back")[0] for word in ("oscil", "grew", "destabil"))
-    assert rig.learner.export() == {"gain": rig.problem.gain.tolist()}
+    assert any(word in rig.reasons("rolled_back")[0] for word in ("oscil", "diverges", "destabil"))
+    assert "gain" not in rig.saved
 
 
 def test_an_upset_during_probation_is_not_held_against_the_gain():
@@ -121,7 +121,7 @@ def test_an_upset_during_probation_is_not_held_against_the_gain():
 def test_an_unusable_saved_gain_is_not_flown(saved):
     rig = Rig()
     with pytest.raises(InputError, match="saved gain"):
-        rig.learner.restore(saved)
+        rig.loop.restore(saved)
     assert rig.flies_the_starting_gain
 
 

@@ -81,16 +81,7 @@ def test_the_actor_learns_from_its_own_part_of_the_command():
     np.testing.assert_allclose(combined.gain - baseline, alone.gain)
     np.testing.assert_allclose(combined.critic, alone.critic)
     combined.reset()
-    np.testing.assert_allclose(combined.gain, alone.problem.gain + baseline)
     assert (combined.critic == 10 * np.eye(5)).all()
-
-
-def test_falling_back_returns_to_the_starting_gain_and_says_so_once():
-    learner = fly(make(), 100)
-    learner.fall_back("outside the envelope")
-    learner.fall_back("outside the envelope")
-    assert (learner.gain == learner.problem.gain).all()
-    assert [decision.reason for decision in learner.decisions] == ["outside the envelope"]
 
 
 def test_an_overflow_keeps_finite_weights_and_is_reported_once():

@@ -1,70 +1,61 @@
 """The default learner: value iteration on a critic fitted to measured transitions.
 
-This file holds the policy: when to probe, to accept and to retreat. The parts are
-beside it. Most ticks only append to a list. A few ticks in each block handle its samples,
+This file holds the policy: when to probe, and when to offer a gain. The parts are beside it.
+Most ticks only append to a list. A few ticks in each block handle its samples,
 and a review takes one small slice of each of the others.
 """
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from flexwing_control.control.checks import as_matrix
-from flexwing_control.control.learner import Decision, Learner, Problem
+from flexwing_control.control.learner import Candidate, Decision, Learner, Problem
 from flexwing_control.control.learners.least_squares.accept.gain_test import Incumbent, Verdict
-from flexwing_control.control.learners.least_squares.custody import Custody
 from flexwing_control.control.learners.least_squares.design.critic import temporal_difference
 from flexwing_control.control.learners.least_squares.identify.change_detector import ChangeDetector
 from flexwing_control.control.learners.least_squares.identify.memory import Memory
 from flexwing_control.control.learners.least_squares.probing import Probe, strength_for
 from flexwing_control.control.learners.least_squares.review import Reviewer
 from flexwing_control.control.learners.least_squares.timing import Timing, Unsupported
-from flexwing_control.errors import InputError
 from flexwing_control.signals import Matrix
 
 #: The gain is known once it is expected to cost no more than this share above the optimum.
 KNOWN = 1e-3
 #: In air too rough for that, probing any longer costs more than a better gain could save.
 LONGEST_PROBING = 120.0  # s
-BLEND_TIME, URGENT_BLEND_TIME = 1.0, 0.2  # s
 
 
 class LeastSquaresLearner(Learner):
-    """With ``apply_gains`` false, gains are only proposed until ``accept`` is called."""
+    tests_gains = True
 
-    def __init__(self, problem: Problem, apply_gains: bool = True) -> None:
+    def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         inputs, states = problem.gain.shape
-        self._apply_gains = apply_gains
         timing = self._timing = Timing(problem.dt)
         rng = np.random.default_rng(problem.seed)
         self._probe = Probe(problem.probe, timing, rng)
         self._memory = Memory(states, inputs, timing)
         self._reviewer = Reviewer(problem, timing, self._memory, rng)
         self._detector = ChangeDetector(timing.block, problem.limit)
-        self._custody = Custody(problem, timing)
 
         self._tick = 0  # within the block
         self._chores = {
             0: self._plan_probing,
             1: self._remember,
             2: self._watch_for_change,
-            3: self._judge_flight,
+            3: self._update_status,
             4: self._plan_review,
         }
         self._probe_block = self._probe.silence
         self._previous: Sequence[float] | None = None
         self._transitions: list[float] = []  # the block's rows [z⁺, z, u], end to end
         self._breaks: list[int] = []
-        self._flown: list[float] = []  # the block's rows [error, command], end to end
         self._is_flying = False
 
-        self._proposal: Matrix | None = None
+        self._judged_against = problem.gain
         self._refusals: set[str] = set()
         self._probing_blocks_left = timing.blocks(LONGEST_PROBING)
-        self._worth_saving = False
         self.status = "learning"
 
     @property
@@ -88,11 +79,8 @@ class LeastSquaresLearner(Learner):
             self._transitions += (*z, *self._previous, *applied)
         self._previous = tuple(z)
         self._is_flying = command is not None
-        if command is not None:
-            self._flown += (*error, *command)
-        if self._custody.ticks_to_blend:
-            self._custody.blend()
-            self.gain = self._custody.flying
+        if self.standing.gain is not self._judged_against:
+            self._note_new_gain()
         self._tick = tick = (self._tick + 1) % self._timing.block
         if tick in self._chores or self._reviewer.is_busy:
             with np.errstate(all="ignore"):
@@ -104,49 +92,22 @@ class LeastSquaresLearner(Learner):
             self._previous = None
             self._breaks.append(len(self._transitions) // self._memory.width)
 
-    def set_baseline(self, baseline: Matrix) -> None:
-        self.baseline = baseline
-        self._custody.move_start(self.problem.gain + baseline)
-        self.gain = self._custody.flying
-
     def fall_back(self, reason: str) -> None:
         self.interrupt()
         self._silence()
-        if self._custody.probation.is_running:
-            self._roll_back(reason)
 
     def freeze(self, frozen: bool) -> None:
         self.frozen = frozen
         if frozen:
-            self._custody.halt_blend()
             self._reviewer.cancel()
             self._silence()
         self._update_status()
 
     def reset(self) -> None:
-        self._custody.reset()
         self._transitions, self._breaks = [], []
         self._relearn(self._memory.end, changed=False)
         self.critic = np.zeros_like(self.critic)
-        self._announce("reset", "on request; all that was learned is forgotten")
-
-    def revert(self) -> None:
-        if not self._custody.revert():
-            raise InputError("there is no earlier gain to revert to")
-        self._announce("reverted", "on request; freeze as well to keep this gain")
-
-    def accept(self) -> None:
-        if self._proposal is None:
-            raise InputError("no gain has been proposed")
-        self._adopt(self._proposal, "accepted", "the proposal, on request")
-
-    def export(self) -> dict[str, Any] | None:
-        # After a rollback this is the gain returned to, which replaces the failed one on disk.
-        return {"gain": self._custody.target.tolist()} if self._worth_saving else None
-
-    def restore(self, saved: dict[str, Any]) -> None:
-        gain = as_matrix("saved gain", saved.get("gain"), self.gain.shape).copy()
-        self._adopt(gain, "restored", "from saved learning; on probation")
+        self._update_status()
 
     def conclude(self) -> Decision:
         """Review the data now and in full, and return the best gain, or why there is none.
@@ -162,21 +123,17 @@ class LeastSquaresLearner(Learner):
                 reason = f"{verdict.reason}; {weakest} has the least excitation"
             except Unsupported as objection:
                 reason = str(objection)
-        if self._proposal is None and not self._custody.has_accepted and not self.converged:
+        if not (self.candidate or self.standing.is_learned or self.converged):
             return Decision("rejected", reason)
-        self._worth_saving = True
-        merit = self._reviewer.compare(self._in_use, self.problem.gain + self.baseline)
-        return Decision("accepted", merit, self._in_use)
-
-    @property
-    def _in_use(self) -> Matrix:
-        """What a new gain must beat."""
-        return self._custody.target if self._proposal is None else self._proposal
+        best = (self.candidate or self.standing).gain
+        merit = self._reviewer.compare(best, self.problem.gain + self.baseline)
+        return Decision("accepted", merit, best)
 
     @property
     def _incumbent(self) -> Incumbent:
-        is_learned = self._proposal is not None or self._custody.has_accepted
-        return Incumbent(self._in_use, self._custody.stride, is_learned)
+        # A step back shows that estimates mislead, so the next steps are shorter.
+        standing = self.standing
+        return Incumbent(standing.gain, 0.5 ** min(standing.setbacks, 2), standing.is_learned)
 
     def _plan_probing(self) -> None:
         level = 0.0
@@ -198,36 +155,16 @@ class LeastSquaresLearner(Learner):
         estimate = self._reviewer.estimate
         # A false alarm costs little once the gain is known, and all the data when it is not.
         if estimate and self._detector.alarms(estimate, self._memory, keen=self.converged):
-            self._start_over(self._detector.onset)
+            self._relearn(self._detector.onset, changed=True)
             self._decide("change_detected", "the flight no longer fits what was learned")
         elif self.converged and self._memory.was_jolted:
             # Whatever jolted the aircraft may have changed it, by too little to raise the alarm.
-            self._start_over((self._memory.latest_breaks() or [self._memory.end])[-1])
+            self._relearn((self._memory.latest_breaks() or [self._memory.end])[-1], changed=True)
             self._decide("checking", "the state jumped; learning afresh, in case of a change")
 
-    def _start_over(self, first_row: int) -> None:
-        # A gain that was accepted or proven for the old aircraft may be unsafe on the new one.
-        self._custody.halt_blend()
-        self._custody.retreat_to_here()
-        self._relearn(first_row, changed=True)
-
-    def _judge_flight(self) -> None:
-        if not self._flown:
-            return
-        flown = np.array(self._flown, dtype=float).reshape(-1, len(self.critic))
-        self._flown = []
-        probation = self._custody.probation
-        if complaint := probation.complaint(flown):
-            self._roll_back(complaint)
-        elif probation.is_served:
-            self._custody.prove()
-            self._decide("proven", "it flew its probation without trouble", self._custody.target)
-
     def _plan_review(self) -> None:
-        self._custody.count_block()
         if not (self.frozen or self.converged):
             self._reviewer.plan(self._incumbent, self.names)
-        self._update_status()
 
     def _advance_review(self) -> None:
         try:
@@ -238,45 +175,24 @@ class LeastSquaresLearner(Learner):
 
     def _act_on(self, verdict: Verdict) -> None:
         self.critic = verdict.critic
-        custody = self._custody
-        on_trial = custody.probation.is_running and custody.has_retreat and self._proposal is None
-        if on_trial and verdict.is_urgent and self._reviewer.finds_stable(custody.proven):
-            self._roll_back("the data show that it destabilises the aircraft")
+        fallback = self.standing.fallback
+        if verdict.is_urgent and fallback is not None and self._reviewer.finds_stable(fallback):
+            self.objection = "the data show that it destabilises the aircraft"
         elif verdict.gain is None and verdict.regret < KNOWN:
             self.converged = True
             reason = f"within about {verdict.regret:.3%} of the optimal cost; probing stops"
-            self._decide("converged", reason, self._in_use)
+            self._decide("converged", reason, self.standing.gain)
         elif verdict.gain is None:
             self._refuse(verdict.reason)
-        elif custody.is_holding and not verdict.is_urgent:
+        elif self.standing.is_holding and not verdict.is_urgent:
             self._refuse("holding the gain for a while after stepping back from another")
-        elif self._apply_gains:
-            self._adopt(verdict.gain, "accepted", verdict.reason, verdict.is_urgent)
         else:
-            self._proposal = verdict.gain
-            self._decide("proposed", verdict.reason, verdict.gain)
-
-    def _adopt(self, gain: Matrix, action: str, reason: str, urgent: bool = False) -> None:
-        blend_time = URGENT_BLEND_TIME if urgent else BLEND_TIME
-        self._custody.adopt(gain, blend_time if self._is_flying else 0.0)
-        if not self._reviewer.finds_stable(self._custody.proven):
-            self._custody.has_retreat = False
-        self._worth_saving = True
-        self._announce(action, reason)
-
-    def _roll_back(self, reason: str) -> None:
-        if self._custody.has_retreat:
-            self._custody.roll_back()
-            self._announce("rolled_back", reason)
-        else:
-            self._custody.probation.end()
-            self._custody.probation.begin()
-            self._refuse("not rolling back, as the last proven gain destabilises the aircraft")
+            self.candidate = Candidate(verdict.gain, verdict.reason, verdict.is_urgent)
 
     def _relearn(self, first_row: int, changed: bool) -> None:
         self._memory.forget_before(first_row)
         self._reviewer.start_afresh(changed)
-        self._proposal, self.converged = None, False
+        self.converged = False
         self._probing_blocks_left = self._timing.blocks(LONGEST_PROBING)
         self._refusals.clear()
 
@@ -292,24 +208,17 @@ class LeastSquaresLearner(Learner):
             self._refusals.add(kind)
             self._decide("rejected", reason)
 
-    def _announce(self, action: str, reason: str) -> None:
-        """Take up custody's new gain. All that was said or begun about the old one is void."""
-        self.gain = self._custody.flying
-        self._proposal, self.converged = None, False
+    def _note_new_gain(self) -> None:
+        """All that was said or begun about the old one is void."""
+        self._judged_against, self.converged = self.standing.gain, False
         self._reviewer.cancel()
         self._refusals.clear()
-        self._decide(action, reason, self._custody.target)
+        self._update_status()
 
     def _decide(self, action: str, reason: str, gain: Matrix | None = None) -> None:
         self.decisions.append(Decision(action, reason, gain))
         self._update_status()
 
     def _update_status(self) -> None:
-        states = (
-            ("frozen", self.frozen),
-            ("proposing", self._proposal is not None),
-            ("probation", self._custody.probation.is_running and self._is_flying),
-            ("converged", self.converged),
-            ("probing", self._probe.is_sounding),
-        )
-        self.status = next((name for name, holds in states if holds), "learning")
+        probing = "probing" if self._probe.is_sounding else "learning"
+        self.status = "converged" if self.converged else probing

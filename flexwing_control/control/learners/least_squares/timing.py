@@ -3,13 +3,13 @@
 from collections.abc import Generator
 from typing import TypeVar
 
+from flexwing_control.control.learner import judged_period
+
 T = TypeVar("T")
 
 #: A computation that yields whenever it has done a tick's worth, and returns a T.
 Sliced = Generator[None, None, T]
 
-#: Outside these periods the plant is taken to be slower or faster in proportion.
-SHORTEST_PERIOD, LONGEST_PERIOD = 0.001, 0.04  # s
 BLOCK_TIME = 0.5  # s
 SMALLEST_BLOCK, LARGEST_BLOCK = 16, 64
 
@@ -18,7 +18,7 @@ class Timing:
     """Turns the learner's durations and frequencies into samples."""
 
     def __init__(self, dt: float) -> None:
-        self.period = min(max(dt, SHORTEST_PERIOD), LONGEST_PERIOD)
+        self.period = judged_period(dt)
         #: Samples are handled this many at a time, which spreads numpy's call overhead.
         self.block = min(max(self.ticks(BLOCK_TIME), SMALLEST_BLOCK), LARGEST_BLOCK)
 

@@ -1,0 +1,1 @@
+"""Watches how a loop really flies, from its errors and commands alone."""

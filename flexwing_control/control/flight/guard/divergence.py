@@ -1,0 +1,81 @@
+"""Tells an error that runs away from one that a gust or a turn has pushed out.
+
+The error's RMS is kept over blocks of several lengths, each twice the last, and each length looks
+for growth from block to block. Sizes are in the guard's unit, in which 1 is far from trim.
+"""
+
+from collections import deque
+from collections.abc import Sequence
+from itertools import pairwise
+from math import log, sqrt
+
+SHORTEST_BLOCK = 0.125  # s
+LENGTHS = 7  # so the longest is 8 s, in which growth at 0.04 /s makes a factor of 1.38
+LEAST_GROWTH = 1.1  # from one block to the next
+
+#: Any growth over this many blocks is a divergence once it has passed what turns and gusts reach.
+RISING_BLOCKS, LARGE = 5, 0.8
+#: Gusts pass in seconds, so in long blocks exponential growth is a divergence while still small.
+SLOW_BLOCK = 4.0  # s
+EXPONENTIAL_BLOCKS, SMALL = 8, 0.1
+#: The logarithm's rise in one block, over its scatter about a line. Rough air reaches about 2.5.
+STRAIGHT = 3.5
+#: Growth that has reached this share of the size that condemns it is grounds for suspicion.
+SUSPECT = 0.5
+
+
+class GrowthMeter:
+    def __init__(self) -> None:
+        #: The error's RMS over the last of the shortest blocks.
+        self.size = 0.0
+        #: The most that any growth has reached of the size that condemns it.
+        self.progress = 0.0
+        self._sum = self._time = 0.0
+        self._blocks = 0
+        self._sizes: list[deque[float]] = [deque(maxlen=EXPONENTIAL_BLOCKS) for _ in range(LENGTHS)]
+        self._progress = [0.0] * LENGTHS
+
+    def completes_block(self, squared_error: float, elapsed: float) -> bool:
+        self._sum += squared_error * elapsed
+        self._time += elapsed
+        if self._time < SHORTEST_BLOCK:
+            return False
+        self.size = size = sqrt(self._sum / self._time)
+        self._sum = self._time = 0.0
+        self._blocks += 1
+        for index, sizes in enumerate(self._sizes):
+            sizes.append(size)
+            self._progress[index] = _progress(
+                sizes, is_slow=SHORTEST_BLOCK * 2**index >= SLOW_BLOCK
+            )
+            if self._blocks % 2 ** (index + 1):
+                break
+            size = sqrt((size * size + sizes[-2] * sizes[-2]) / 2)
+        self.progress = max(self._progress)
+        return True
+
+
+def _progress(sizes: deque[float], is_slow: bool) -> float:
+    size = sizes[-1]
+    if is_slow and size >= SUSPECT * SMALL and _is_exponential(sizes):
+        return size / SMALL
+    if size >= SUSPECT * LARGE and _is_rising(list(sizes)[-RISING_BLOCKS:]):
+        return size / LARGE
+    return 0.0
+
+
+def _is_rising(sizes: Sequence[float]) -> bool:
+    steps = pairwise(sizes)
+    return len(sizes) == RISING_BLOCKS and all(new > LEAST_GROWTH * old for old, new in steps)
+
+
+def _is_exponential(sizes: Sequence[float]) -> bool:
+    """Fit a line to the logarithms."""
+    if len(sizes) < EXPONENTIAL_BLOCKS or not all(sizes):
+        return False
+    logs = [log(size) for size in sizes]
+    mean = sum(logs) / len(logs)
+    points = [(block - (len(logs) - 1) / 2, value - mean) for block, value in enumerate(logs)]
+    slope = sum(x * y for x, y in points) / sum(x * x for x, _ in points)
+    scatter = sqrt(sum((y - slope * x) ** 2 for x, y in points) / len(points))
+    return slope > log(LEAST_GROWTH) and slope > STRAIGHT * scatter
