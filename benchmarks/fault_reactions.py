@@ -1,4 +1,4 @@
-"""Times the fault matrix on the emulated rig, and prints the tables in docs/hardware.md."""
+"""Times the fault matrix on the emulated rig, and prints the table in docs/hardware.md."""
 
 import argparse
 import contextlib
@@ -14,16 +14,13 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "test/support"))
 
 import conftest  # noqa: F401  (keeps DDS on localhost)
 from fault_matrix import FAULTS, make_rig, suffer
-from hil_bench import Bench
 from ros_harness import Ros
 
 FIRMWARES = ("arduplane", "px4")
-DELAYS = (0.02, 0.04, 0.06, 0.1)  # s
 FORMATS = {
     "released_s": ("released in {:.2f} s", statistics.median),
     "held_share": ("held {:.0%}", min),
     "largest_attitude_rad": ("attitude ≤ {:.2f} rad", max),
-    "disengaged": ("disengaged {} times", sum),
 }
 
 
@@ -48,17 +45,6 @@ def cell(runs):
     return ", ".join(parts) or "as stated"
 
 
-def pitch_bar_rms(learner, delay):
-    """Over the second 20 s of an engaged flight, on simulated time."""
-    bench = Bench()
-    controller = bench.controller(learner=learner)
-    bench.run(1, controller)
-    controller.request("mode", "engaged", bench.now)
-    bench.inject(delay=delay)
-    bench.run(20, controller)
-    return statistics.pstdev(sample.bar[0] for sample in bench.run(20, controller))
-
-
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("faults", nargs="*", default=list(FAULTS), help=" ".join(FAULTS))
@@ -69,10 +55,6 @@ def main():
     print("| Fault | ArduPlane | PX4 |\n|---|---|---|")
     for name in args.faults:
         print(f"| {name} | " + " | ".join(cell(result[name]) for result in results) + " |")
-    print("\n| Round trip | Starting gain, frozen | Learning |\n|---|---|---|")
-    for delay in DELAYS:
-        frozen, learning = (pitch_bar_rms(name, delay) for name in ("fixed", "least_squares"))
-        print(f"| {delay * 1e3:.0f} ms | {frozen:.2f} rad | {learning:.2f} rad |")
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import flexwing_control
-from flexwing_control import Controller, InputError
+from flexwing_control import Controller, InputError, Status
 
 GAIN = [[-1.0, -2.0, 0.5], [0.0, 1.0, -3.0]]
 
@@ -68,6 +68,62 @@ def test_a_sample_of_the_wrong_shape_is_named():
         fixed().step([1, 2])
     with pytest.raises(InputError, match="applied"):
         fixed().step([1, 2, 3], applied=[1])
+
+
+def fly(controller, seconds, delay=0, z=(0.5, 0.0)):
+    """A lightly damped spring, whose commands act ``delay`` samples late. Returns them."""
+    A, B = np.array([[1.0, 0.01], [-0.02, 0.999]]), np.array([0.0, 0.01])
+    commands = [0.0] * delay
+    for _ in range(round(100 * seconds)):
+        commands.append(controller.step(z)[0])
+        z = A @ z + B * commands[-1 - delay]
+    return np.array(commands)
+
+
+def test_status_and_decisions_follow_the_gain_and_a_reset():
+    controller = Controller([1, 1], 1)
+    assert controller.status == Status("learning", "starting", None)
+    fly(controller, 15)
+    decisions = controller.take_decisions()
+    assert [it.action for it in decisions if it.action != "rejected"] == [
+        "accepted", "converged", "proven",
+    ]  # fmt: skip
+    assert controller.status == Status("converged", "proven", None)
+    decisions[-1].gain[:] = 0
+    assert controller.gain.all()
+    controller.reset()
+    assert [it.action for it in controller.take_decisions()] == ["reset"]
+    assert not controller.gain.any()
+
+
+def test_frozen_it_holds_the_gain_and_stops_probing():
+    controller = Controller([1, 1], 1)
+    controller.freeze()
+    assert not fly(controller, 5).any()
+    assert controller.status.learning == "frozen"
+    controller.freeze(False)
+    fly(controller, 5)
+    assert controller.gain.all()
+
+
+@pytest.mark.parametrize(
+    ("options", "is_guarded"),
+    [({}, True), ({"guard": False}, False), ({"learner": "fixed"}, False)],
+)
+def test_the_default_learner_has_the_guard_even_when_frozen(options, is_guarded):
+    controller = Controller([1, 1], 1, gain=[-10, -25], **options)
+    controller.freeze()
+    commands = fly(controller, 8, delay=8, z=(0.01, 0.0))
+    assert (np.abs(commands[350:]).max() < 0.25) == is_guarded
+    assert controller.status.stage == ("lowered" if is_guarded else "starting")
+
+
+def test_a_plant_that_runs_away_is_reported_and_still_commanded():
+    controller = Controller([1], 1, gain=[-0.1], probe=0)
+    for tick in range(700):
+        command = controller.step([0.01 * math.exp(tick / 100)])
+    assert "diverges" in controller.status.lost_control
+    assert command[0] == pytest.approx(-1.047)
 
 
 def test_every_public_name_exists():

@@ -9,7 +9,9 @@ import time
 from contextlib import contextmanager
 from pathlib import Path
 
+from guard_flights import starting_gains
 from hil_rig import Rig
+from sensor_msgs.msg import JointState
 from std_srvs.srv import Trigger
 
 from flexwing_control.control.flight import saved_gains
@@ -24,7 +26,9 @@ def fault(function):
 
 
 def make_rig(ros, firmware="arduplane"):
-    config = {"controller_node": {"learning_file": str(ros.folder / "learning.json")}}
+    """The gain is fixed and gentle, so that a busy machine's delays do not set off the guard."""
+    controller = {"learning_file": str(ros.folder / "learning.json"), "apply_gains": False}
+    config = {"controller_node": controller | starting_gains(R=3.0)}
     bag = str(ros.folder / "bag")
     return Rig(ros, "--firmware", firmware, config=config, riccati=True, record=bag)
 
@@ -62,7 +66,7 @@ def without_the_autopilots_timeout(rig):
         yield
         return
     rig.inject(RC_OVERRIDE_TIME=-1)
-    rig.fly(5)
+    rig.fly(5, may_engage=False)
     try:
         yield
     finally:
@@ -85,13 +89,22 @@ def stays_disengaged(rig):
 
 
 def flies_on(rig, periods):
-    engagements = rig.engagements
-    rows = rig.fly(periods)
+    """It must have stayed engaged since the rig last engaged it, and go on moving the servos."""
+    rows = rig.fly(periods, may_engage=False)
     return {
         "held_share": sum(row["overridden"] for row in rows) / len(rows),
-        "disengaged": rig.engagements - engagements,
         "largest_attitude_rad": max(max(abs(row["theta"]), abs(row["phi"])) for row in rows),
     }
+
+
+def hands_back(rig, start, words):
+    """It must let go, say why, and refuse to engage while the cause stands."""
+    rig.until_said("controller_node", words)
+    rig.ros.wait_for(lambda: rig.mode() != "engaged", what="the hand-back")
+    rig.until_released(time.monotonic())
+    held = [row["steady_s"] for row in rig.since(start) if row["overridden"]]
+    assert not rig.set_mode("engaged").successful
+    return {"released_s": max(held, default=start) - start}
 
 
 def sensor_fails(rig, node, words, **condition):
@@ -149,18 +162,16 @@ def link_stopped(rig, _):
 def riccati_killed(rig, periods):
     kill(rig, "riccati_node")
     rig.until_said("controller_node", "riccati_node is silent")
-    measured = flies_on(rig, periods)
     rig.start("riccati_node")
     rig.ros.wait_for(lambda: "fault/riccati_lost" not in rig.ros.diagnostics("controller_node"))
-    return measured
+    return flies_on(rig, periods)
 
 
 @fault
 def recorder_killed(rig, periods):
     kill(rig, "recorder_node")
-    measured = flies_on(rig, periods)
     restart_recorder(rig)
-    return measured
+    return flies_on(rig, periods)
 
 
 def restart_recorder(rig):
@@ -191,8 +202,8 @@ def link_lost(rig, _):
 def packet_loss(rig, periods):
     gaps = rig.count("controller_node", "gaps")
     rig.inject(loss=0.2)
-    measured = flies_on(rig, periods)
     rig.ros.wait_for(lambda: rig.count("controller_node", "gaps") > gaps + 5, what="gaps")
+    measured = flies_on(rig, periods)
     rig.inject(loss=0)
     return measured
 
@@ -201,8 +212,8 @@ def packet_loss(rig, periods):
 def corrupt_bytes(rig, periods):
     skipped = rig.count("mavlink_node", "skipped_bytes")
     rig.inject(corrupt=0.1)
-    measured = flies_on(rig, periods)
     rig.ros.wait_for(lambda: rig.count("mavlink_node", "skipped_bytes") > skipped, what="damage")
+    measured = flies_on(rig, periods)
     rig.inject(corrupt=0)
     return measured
 
@@ -211,9 +222,9 @@ def corrupt_bytes(rig, periods):
 def second_vehicle(rig, periods):
     first = len(rig.states)
     rig.inject(second_vehicle=True)
-    measured = flies_on(rig, periods)
     rig.until_said("mavlink_node", "'other_systems': '[2]'")
     assert max(abs(state.position[3]) for state in rig.states[first:]) < 3  # its roll is π
+    measured = flies_on(rig, periods)
     rig.inject(second_vehicle=False)
     return measured
 
@@ -231,8 +242,8 @@ def stuck_velocity(rig, _):
 @fault
 def nan_sometimes(rig, periods):
     rig.inject(nan=0.1)
-    measured = flies_on(rig, periods)
     rig.until_said("mavlink_node", "not finite")
+    measured = flies_on(rig, periods)
     rig.inject(nan=0)
     return measured
 
@@ -246,7 +257,7 @@ def nan_always(rig, _):
 def clock_jump(rig, periods):
     jumps, first = rig.count("mavlink_node", "clock_jumps"), len(rig.states)
     rig.inject(clock=3600)
-    rig.fly()
+    flies_on(rig, 30)
     rig.inject(clock=0)
     measured = flies_on(rig, periods)
     rig.ros.wait_for(lambda: rig.count("mavlink_node", "clock_jumps") >= jumps + 2, what="jumps")
@@ -299,10 +310,36 @@ def full_disk(rig, periods):
 
 
 @fault
-def delay(rig, periods):
-    """Last, because the oscillation that it starts would linger in the next fault's figures."""
-    rig.inject(delay=0.1)
-    rig.until_said("mavlink_node", "the bar may oscillate")
-    measured = flies_on(rig, periods)
+def delay(rig, _):
+    measured = hands_back(rig, rig.inject(delay=0.1), "a round trip takes")
     rig.inject(delay=0)
+    stays_disengaged(rig)
     return measured
+
+
+@fault
+def slow_attitude(rig, _):
+    measured = hands_back(rig, rig.inject(attitude_rate=3), "fault/unsteady_states")
+    rig.inject(attitude_rate=0)
+    stays_disengaged(rig)
+    return measured
+
+
+def second_publisher(rig, topic):
+    start, rival = time.monotonic(), rig.ros.publisher(JointState, topic)
+    try:
+        measured = hands_back(rig, start, f"{topic} has more than one publisher")
+    finally:
+        rig.ros.node.destroy_publisher(rival)
+    stays_disengaged(rig)
+    return measured
+
+
+@fault
+def second_state_publisher(rig, _):
+    return second_publisher(rig, "state")
+
+
+@fault
+def second_command_publisher(rig, _):
+    return second_publisher(rig, "command")

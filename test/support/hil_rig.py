@@ -22,7 +22,6 @@ class Rig:
         self.commands = ros.listen(JointState, "command")
         self.states = ros.listen(JointState, "state")
         self.processes = {}
-        self.engagements = 0
         self._rows = []
         self._log = None
         self._boots = 0
@@ -99,10 +98,10 @@ class Rig:
     def set_mode(self, mode):
         return self.ros.set_parameter("controller_node", "mode", mode)
 
-    def fly(self, periods=30):
+    def fly(self, periods=30, may_engage=True):
         """Return the rows once the link has moved the servos in so many periods.
 
-        It engages whenever the controller is not engaged, as a loaded machine may cause.
+        It engages as often as that takes, or else fails if the controller is not engaged.
         """
         start = time.monotonic()
 
@@ -113,9 +112,11 @@ class Rig:
         def engage():
             time.sleep(0.1)
             if self.mode() != "engaged":
-                self.engagements += self.set_mode("engaged").successful
+                assert may_engage, self.ros.diagnostics("controller_node")
+                self.set_mode("engaged")
 
         self.ros.wait_for(lambda: len(fresh()) >= periods, engage, "engaged flight")
+        assert may_engage or self.mode() == "engaged"
         return self.since(start)
 
     def idle(self, periods):

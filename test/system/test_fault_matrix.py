@@ -1,4 +1,4 @@
-"""The fault matrix, through real processes and the MAVLink link. One rig suffers it all."""
+"""The fault matrix, through real processes and the MAVLink link. One rig a firmware suffers all."""
 
 import pytest
 from fault_matrix import FAULTS, make_rig, suffer
@@ -7,10 +7,10 @@ from ros_harness import Ros
 pytestmark = pytest.mark.ros
 
 
-@pytest.fixture(scope="module")
-def rig(tmp_path_factory):
+@pytest.fixture(scope="module", params=["arduplane", "px4"])
+def rig(request, tmp_path_factory):
     with Ros(tmp_path_factory.mktemp("rig")) as ros:
-        yield make_rig(ros)
+        yield make_rig(ros, request.param)
 
 
 @pytest.mark.parametrize("name", FAULTS)

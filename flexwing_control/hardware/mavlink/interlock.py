@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from flexwing_control.control.flight.rate_meter import RateMeter
+from flexwing_control.control.flight.rate_meter import WINDOW, RateMeter
 from flexwing_control.hardware.mavlink.calibration import Calibration
 from flexwing_control.hardware.mavlink.vehicle import Vehicle
 from flexwing_control.hardware.mavlink.wire import Message
@@ -74,8 +74,8 @@ class ServoInterlock:
         if self.bar is None:
             self._take(now)
         if not command.failsafe:
-            self._answered_at = now
             self._measure_rate(now)
+            self._answered_at = now
         for stamp_ns in [stamp for stamp in self._offered if stamp <= command.stamp_ns]:
             del self._offered[stamp_ns]
 
@@ -166,6 +166,8 @@ class ServoInterlock:
         return ""
 
     def _measure_rate(self, now: float) -> None:
+        if now - self._answered_at > WINDOW:  # engaged afresh
+            self._command_meter, self._states_in_window, self._slow_rate = RateMeter(), 0, 0.0
         meter = self._command_meter
         if meter.completes_window(now):
             # If the states are slow too, that is the cause, and has a fault of its own.

@@ -1,0 +1,129 @@
+"""The guard on made-up signals. test/system/test_guarded_flight.py closes the loop."""
+
+import math
+
+import numpy as np
+import pytest
+
+from flexwing_control.control.flight.guard.guard import Guard
+
+GAIN = np.array([[-1.0, 0.0]])
+
+
+def watch(signal, seconds, rate=100, guard=None, extra=lambda t: 0.0):
+    """Fly the error (signal, 0), with ``extra`` added to the command. Returns (time, alarm)s."""
+    guard, alarms = guard or Guard(np.array([1.0]), [1.0, 1.0]), []
+    for tick in range(round(seconds * rate)):
+        t = tick / rate
+        error = signal(t)
+        command = min(max(-error + extra(t), -1.0), 1.0)
+        if alarm := guard.watch([error, 0.0], [command], GAIN, 1 / rate):
+            alarms.append((t, alarm))
+    return alarms
+
+
+def sine(amplitude, hertz, growth=0.0, offset=0.0):
+    return lambda t: offset + amplitude * math.exp(growth * t) * math.sin(math.tau * hertz * t)
+
+
+@pytest.mark.parametrize("rate", [25, 100, 400])
+@pytest.mark.parametrize("hertz", [1.0, 2.3, 6.0])
+@pytest.mark.parametrize(("amplitude", "offset"), [(0.3, 0.0), (0.3, 0.5), (0.7, 0.7), (5.0, 0.0)])
+def test_an_oscillation_is_named_within_three_seconds(rate, hertz, amplitude, offset):
+    alarms = watch(sine(amplitude, hertz, offset=offset), 2.8, rate)
+    alarm = next(it for _, it in alarms if it.oscillates)
+    assert not alarm.has_returned
+    assert float(alarm.reason.split()[3]) == pytest.approx(hertz, rel=0.1)
+
+
+def test_an_oscillation_from_one_sample_to_the_next_is_caught():
+    assert watch(lambda t: 0.4 * (-1) ** round(100 * t), 1)[0][1].oscillates
+
+
+@pytest.mark.parametrize(("amplitude", "hertz", "seconds"), [(0.12, 3.0, 2), (0.4, 0.2, 22)])
+def test_a_small_or_slow_oscillation_takes_more_swings(amplitude, hertz, seconds):
+    assert not watch(sine(amplitude, hertz), 2.5 / hertz)
+    assert watch(sine(amplitude, hertz), seconds)[0][1].oscillates
+
+
+def test_a_remedy_that_fails_is_seen_after_one_period():
+    (first, _), (second, alarm), *_ = watch(sine(0.4, 2.0), 3)
+    assert alarm.has_returned
+    assert second - first < 0.8
+
+
+@pytest.mark.parametrize(
+    "signal",
+    [
+        sine(1.0, 1.5, growth=-1.0),
+        sine(0.08, 2.0),
+        lambda t: 0.7,
+        lambda t: 0.6 * (1 - math.exp(-t / 4)),
+        lambda t: 0.35 * (1 - math.cos(math.tau * min(t / 10, 1))),
+    ],
+    ids=["dying away", "slight", "steady", "a turn", "a gust"],
+)
+def test_motion_that_is_no_trouble_raises_no_alarm(signal):
+    assert not watch(signal, 70)
+
+
+def test_a_bar_that_probing_swings_is_no_oscillation():
+    assert not watch(sine(0.05, 2.0), 10, extra=sine(0.5, 2.0))
+
+
+@pytest.mark.parametrize("size", [0.1, 0.5])
+def test_noise_is_no_oscillation_however_hard_it_shakes_the_bar(size):
+    noise = np.random.default_rng(0).normal(0, size, 6000)
+    assert not watch(lambda t: noise[round(100 * t)], 60)
+
+
+@pytest.mark.parametrize(("growth", "largest"), [(0.04, 0.15), (0.3, 1.1), (4.0, 1.7)])
+def test_a_divergence_is_named_and_then_named_again_if_it_goes_on(growth, largest):
+    def error(t):
+        return 0.005 * math.exp(growth * t)
+
+    (first, alarm), (second, again), *_ = watch(error, 10.5 / growth if growth > 1 else 7 / growth)
+    assert not alarm.oscillates
+    assert (alarm.has_returned, again.has_returned) == (False, True)
+    assert error(first) < largest
+    assert error(second) >= 1.9 * error(first)
+
+
+def test_a_divergence_that_has_been_stopped_is_forgotten():
+    guard = Guard(np.array([1.0]), [1.0, 1.0])
+    assert len(watch(lambda t: 0.01 * math.exp(t), 4.7, guard=guard)) == 1
+    assert guard.is_alarmed
+    assert not watch(lambda t: math.exp(-t), 10, guard=guard)
+    assert not guard.is_alarmed
+
+
+def test_an_error_with_no_weight_cannot_diverge():
+    assert not watch(lambda t: 0.01 * math.exp(t), 8, guard=Guard(np.array([1.0]), [0.0, 1.0]))
+
+
+def test_it_is_uneasy_before_it_is_sure():
+    guard = Guard(np.array([1.0]), [1.0, 1.0])
+    assert not watch(sine(0.4, 2.0), 0.8, guard=guard)
+    assert guard.is_swinging
+    assert guard.is_uneasy
+    watch(lambda t: 0.0, 1, guard=guard)
+    assert not guard.is_uneasy
+
+
+def test_an_alarm_tells_the_gains_that_would_do_the_same_and_how_far_to_lower_one():
+    _, mild = watch(sine(0.3, 2.0), 2)[0]
+    _, violent = watch(sine(3.0, 2.0), 2)[0]
+    repeats = [mild.is_repeated_by(times * GAIN) for times in (2.0, 0.9, 0.5, -1.0, 0.0)]
+    assert repeats == [True, True, False, False, False]
+    assert mild.cut_for(GAIN) == 0.5
+    assert violent.cut_for(GAIN) == pytest.approx(0.15, rel=0.05)
+
+
+def test_an_untested_gain_is_rehearsed_on_the_last_flight():
+    guard = Guard(np.array([1.0]), [1.0, 1.0])
+    assert guard.objection_to(-GAIN, GAIN) is None  # there is nothing to go by yet
+    watch(sine(0.05, 0.5), 3, guard=guard)
+    assert guard.objection_to(3 * GAIN, GAIN) is None
+    assert "other way" in guard.objection_to(-GAIN, GAIN)
+    assert "its stop" in guard.objection_to(30 * GAIN, GAIN)
+    assert "its stop" in guard.objection_to(1e308 * GAIN, GAIN)
