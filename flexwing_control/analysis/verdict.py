@@ -6,6 +6,7 @@ from typing import Any
 
 from flexwing_control.analysis.poles import SIMULATED
 from flexwing_control.control.flight.faults import Fault
+from flexwing_control.control.flight.telemetry import SETBACKS
 
 LEVELS = OK, WARNING, FAILED = ("ok", "warning", "failed")
 HEADLINES = {OK: "Nothing went wrong", WARNING: "Needs a look", FAILED: "Something went wrong"}
@@ -86,7 +87,7 @@ def _axis_findings(name: str, axis: dict[str, Any]) -> Iterator[Finding]:
         parts.append(f"settled in {axis['settling_s']:.1f} s")
     if decisions := axis["decisions"]:
         parts.append(f"decisions: {count_actions(decisions)}")
-        if decisions.keys() & {"rolled_back", "lowered"}:
+        if decisions.keys() & SETBACKS:
             level = WARNING
     if parts:
         yield level, f"{title}: {'; '.join(parts)}."

@@ -57,6 +57,8 @@ def _describe(result: dict[str, Any]) -> None:
             say("  it bears no state's stamp, so this controller did not send it")
         elif not first["inputs_exact"]:
             say("  inputs had been reconstructed by then, which may itself be the cause")
+        if release := first["other_release"]:
+            say(f"  release {release} recorded it, and may have kept or left other gains")
     elif result["reproduced"]:
         say(
             f"reproduced all {result['compared']} commands to {result['tolerance']:g} rad "

@@ -63,7 +63,7 @@ def _fly(nodes: list[NodeSpec], flight: EmulatedFlight, connection: str) -> dict
             while not (caught or flying.done() or processes.ended()):
                 monitor.listen()
                 now = time.monotonic()
-                operator.attend(now)
+                operator.attend(now, has_flown=flight.ticks > 0)
                 for line in monitor.take_news() + processes.take_losses():
                     status.note(line)
                 if not flight.ticks and processes.exit_status():

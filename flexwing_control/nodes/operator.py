@@ -13,7 +13,7 @@ REPLY_TIMEOUT = 5.0  # s; a reply can be lost while discovery is under way
 
 
 class Operator:
-    """It engages once, after ``listeners`` nodes have subscribed to the state.
+    """It engages until the flight has begun, once ``listeners`` nodes have subscribed to the state.
 
     Discovery takes a while, so seeing no other flight proves nothing. What keeps a real aircraft
     safe is that only an emulated rig's controller has this service, and that this controller
@@ -29,7 +29,7 @@ class Operator:
         self._reply: Any = None
         self._ask_at = 0.0
 
-    def attend(self, now: float) -> None:
+    def attend(self, now: float, has_flown: bool) -> None:
         node = self._node
         if rivalry(node, "state", "command"):
             raise InputError(
@@ -40,7 +40,7 @@ class Operator:
             result = self._reply.result()
             self.engaged, self.obstacle = result.success, result.message
             self._reply, self._ask_at = None, now + RETRY_PERIOD
-        if self.engaged or now < self._ask_at:
+        if has_flown or now < self._ask_at:
             return
         if node.count_subscribers("state") >= self._listeners and self._client.service_is_ready():
             self._reply = self._client.call_async(Trigger.Request())

@@ -79,7 +79,7 @@ PARAMETERS = [
     Parameter(
         "disengage_after",
         0.0,
-        "Silence after which to go to `standby`; 0 is never.",
+        "Silence after which to go to `standby`; 0 is never, or 1 s on hardware.",
         "s",
         minimum=0,
     ),

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import flexwing_control
-from flexwing_control import Controller, InputError, Status
+from flexwing_control import Controller, InputError, Status, solve_riccati
 
 GAIN = [[-1.0, -2.0, 0.5], [0.0, 1.0, -3.0]]
 
@@ -116,6 +116,18 @@ def test_the_default_learner_has_the_guard_even_when_frozen(options, is_guarded)
     commands = fly(controller, 8, delay=8, z=(0.01, 0.0))
     assert (np.abs(commands[350:]).max() < 0.25) == is_guarded
     assert controller.status.stage == ("lowered" if is_guarded else "starting")
+
+
+def test_a_gain_is_raised_again_if_something_else_is_shaking_the_plant():
+    A, B = np.array([[1.0, 0.01], [0.04, 1.0]]), np.array([0.0, 0.04])  # an upright pendulum
+    gain = solve_riccati(A, B, np.eye(2), 1).gain
+    controller, z = Controller([1, 1], 1, gain=gain, probe=0), np.zeros(2)
+    controller.freeze()
+    for tick in range(3000):
+        z = A @ z + B * (controller.step(z)[0] + 0.3 * math.sin(math.tau * tick / 100))
+        assert abs(z[0]) < 0.2
+    assert [it.action for it in controller.take_decisions()][-2:] == ["raised", "lost_control"]
+    assert controller.gain == pytest.approx(gain)
 
 
 def test_a_plant_that_runs_away_is_reported_and_still_commanded():

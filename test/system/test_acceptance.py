@@ -41,7 +41,7 @@ def test_real_processes_recover_from_the_upset_and_turn_across_the_wrap(ros):
     from acceptance_processes import Processes
 
     # A loaded machine may stall for a second, which must not end this flight.
-    config = configure(seed=0, rate=50, disengage_after=0.0)
+    config = configure(seed=0, rate=50, disengage_after=60.0)
     rig = Processes(ros, config)
     flights.engage(rig)
     first = rig.fly(0.1)[0]

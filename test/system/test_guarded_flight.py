@@ -144,6 +144,23 @@ def test_a_starting_gain_that_diverges_hands_back_even_with_no_envelope():
     assert "diverges" in flight.decisions("lost_control")[0]["reason"]
 
 
+@pytest.mark.parametrize("turbulence", [0.0, 0.77])
+def test_a_gain_that_lets_the_phugoid_grow_is_not_saved_over_a_good_one(tmp_path, turbulence):
+    weak = offering([0.0, 0.0, -0.02, -0.02])
+    stored = Stored(tmp_path, GOOD, learner_factory=weak, plant={"wind.turbulence": turbulence})
+    flight = stored.flight.fly(60)
+    assert flight.decisions("rolled_back")
+    assert flight.gains[0] == pytest.approx(PITCH)
+    assert stored.gain() == GOOD.tolist()
+
+
+def test_a_saved_gain_is_not_blamed_for_a_delay_that_the_starting_gain_bears_worse(tmp_path):
+    stored = Stored(tmp_path, GOOD)
+    stored.flight.request("freeze", True).fly(11).set_delay(0.22).fly(30, stored.flight.alarms)
+    assert stored.flight.decisions("lowered")
+    assert stored.gain() == GOOD.tolist()
+
+
 BAD_RICCATI = [[5.0] * 9, [0, 0, 5, 6, 0, 1.2, 4.4, 3.7, 3.8], [0, 0, -9, -9, 0, 0, 0, 0, 0]]
 
 

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from guard_flights import optimal
 from hil_bench import NOISELESS, Bench
 
 from flexwing_control import InputError
@@ -11,6 +12,7 @@ from flexwing_control.aircraft.rigid_body import motion_of
 from flexwing_control.hardware.mavlink.link import MavlinkLink
 
 both = pytest.mark.parametrize("kind", ["arduplane", "px4"])
+OPTIMAL = [*optimal("longitudinal"), *optimal("lateral")]
 NEARLY_STILL = dict.fromkeys(NOISELESS, 0.0001) | {"wind.turbulence": 0}
 
 
@@ -135,6 +137,57 @@ def test_commands_that_reach_the_link_too_seldom_end_the_flight(monkeypatch):
     )
     assert rig.time_to_hand_back() < 3
     assert any(it.get("fault") == "slow_commands" for it in rig.core.events)
+
+
+@both
+def test_commands_that_go_nowhere_do_not_take_the_servos_later(kind, monkeypatch):
+    rig = Flown(kind)
+    monkeypatch.setattr(rig.interlock, "command", lambda now, it: None)
+    assert rig.time_to_hand_back() < 1.5
+    monkeypatch.undo()
+    assert not rig.fly(3).autopilot.overridden
+
+
+def with_riccati_alone(gain):
+    """A rig whose starting gain is zero, in standby, that has been sent a Riccati gain."""
+    rig = Bench()
+    core = rig.controller(
+        learner="fixed", **{"longitudinal.gain": [0] * 4, "lateral.gain": [0] * 5}
+    )
+    core.request("riccati", gain, rig.now)
+    rig.run(1, core)
+    core.request("mode", "engaged", rig.now)
+    rig.run(2, core)
+    return rig, core
+
+
+def test_a_takeover_does_not_cost_the_riccati_gain():
+    rig, core = with_riccati_alone(OPTIMAL)
+    for takeover in (True, False):
+        rig.inject(takeover=takeover)
+        rig.run(1, core)
+    core.request("mode", "engaged", rig.now)
+    assert [entry for loop in core.loops for entry in loop.gain[0]] == pytest.approx(OPTIMAL)
+
+
+def test_a_gain_that_falls_to_zero_hands_back_rather_than_hold_the_bar_at_trim():
+    rig, core = with_riccati_alone(OPTIMAL)
+    core.request("riccati", [0.0] * 9, rig.now)
+    rig.run(8, core)
+    assert not rig.autopilot.overridden
+    with pytest.raises(InputError, match="gain is now zero"):
+        core.request("mode", "engaged", rig.now)
+
+
+@pytest.mark.parametrize("times", [-5, -100])
+def test_a_bad_riccati_gain_from_before_the_flight_is_not_engaged(times):
+    rig = Bench()
+    core = rig.controller(learner="fixed")
+    start = [loop.gain for loop in core.loops]
+    core.request("riccati", [times * entry for entry in OPTIMAL], rig.now)
+    rig.run(2, core)
+    core.request("mode", "engaged", rig.now)
+    assert all(loop.gain is gain for loop, gain in zip(core.loops, start, strict=True))
 
 
 def test_no_trim_is_captured_while_an_airspeed_reference_stands_nor_from_its_flight():

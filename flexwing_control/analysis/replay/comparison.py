@@ -104,6 +104,7 @@ class Replay:
             "recorded": self._recorded.values[row, COMMAND].tolist(),
             "replayed": None if replayed is None else replayed[COMMAND].tolist(),
             "inputs_exact": exact,
+            "other_release": self._player.other_release,
             "wrongly_stamped": bool(match < 0 and self._wrongly_stamped[row]),
         }
 

@@ -43,6 +43,7 @@ class Player:
         self.decisions: list[dict[str, Any]] = []
         self.sessions = self.missed_by_recorder = self.reconstructed = 0
         self.journal_ends_ns = 0
+        self.other_release: str | None = None  # that recorded the flight
         self._timeline = timeline
         self._overrides = overrides
         self._finder = StateFinder(timeline.log)
@@ -93,6 +94,7 @@ class Player:
             return self._begin_unjournalled(self._row + 1)
         _, recorded, version = batch.entries[0]
         if version != __version__:
+            self.other_release = f"{version!s:.40}"
             self.notes.append(f"recorded by release {version!s:.40}, replayed by {__version__}")
         return self._start(recorded, is_journalled=True, next_entry=1)
 

@@ -72,7 +72,11 @@ class Fault(Enum):
     LOST_CONTROL = Row(
         _HAND_BACK, _ENGAGING,
         "the guard has no gain left to step back to",
-        "5 s after handing back; after `reset`, if lowering the gain failed",
+        "after 5 s; if lowering failed or the gain is zero, not before `reset` or a new gain",
+    )  # fmt: skip
+    NOT_HOLDING = Row(
+        _HAND_BACK, _ENGAGING,
+        "the link has not held the servos for a second of commands", "after a second",
     )  # fmt: skip
     TWO_PUBLISHERS = Row(
         _HAND_BACK, _BOTH,

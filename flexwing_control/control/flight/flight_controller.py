@@ -32,7 +32,7 @@ from flexwing_control.signals import AXES, STATE_NAMES, Command, Sample
 WATCHDOG_PERIOD = 0.02  # s
 TRIM_REPEAT_TIME = 0.1  # s; commands are best effort, so the last one is sent more than once
 LONGEST_RAMP_STEP = 0.1  # s; a stalled process resumes the ramp rather than jumping to its end
-#: In s, in place of "never", once a hardware link is heard by a controller not set up for one.
+#: In s, in place of "never": a real aircraft is not taken back unasked after a long outage.
 HARDWARE_DISENGAGE_AFTER = 1.0
 MAX_UNREAD_EVENTS = 256
 LONGITUDINAL, LATERAL = (axis.states for axis in AXES)
@@ -62,6 +62,7 @@ class FlightController:
         self.output = Output(limits, settings["slew_rate"], self._dt)
         self._link = LinkWatch(self.faults)
         self._journal = journal
+        self._is_guarded: bool = settings["guard"]
         self._state_timeout: float = settings["state_timeout"]
         self._disengage_after: float = settings["disengage_after"]
         self._unlearned: tuple[list[float], list[float] | None, Command | None] | None = None
@@ -114,6 +115,8 @@ class FlightController:
         self._unlearned = None
         supervisor, faults, now = self.supervisor, self.faults, self.supervisor.heard_at
         supervisor.review(state, now)
+        if self._link.is_heard:
+            self._link.note_sample(now, bool(command) and supervisor.silence <= self._state_timeout)
         if applied is None and self.mode == SHADOW:
             faults.report(Fault.NO_BAR, "shadow mode needs bar_pitch and bar_roll in the state")
         elif faults.reasons:
@@ -239,12 +242,7 @@ class FlightController:
 
     def _hear_link(self, document: Any) -> None:
         self._link.take(read_link_status(document))
-        supervisor = self.supervisor
-        if supervisor.has_pilot and not supervisor.is_hardware:
-            supervisor.is_hardware = True
-            self._disengage_after = self._disengage_after or max(
-                HARDWARE_DISENGAGE_AFTER, self._state_timeout
-            )
+        self.supervisor.is_hardware |= self.supervisor.has_pilot
 
     def _request_mode(self, mode: str, now: float) -> None:
         if mode not in MODES:
@@ -252,6 +250,10 @@ class FlightController:
         if mode == ENGAGED and self.mode != ENGAGED:
             if objection := self.supervisor.objection_to_engaging(now):
                 raise InputError(f"mode: not engaging, because {objection}")
+            if self._link.is_heard and not self._is_guarded:
+                raise InputError("mode: not engaging a real aircraft, because guard is false")
+            for loop in self.loops:
+                loop.engage()
             self.output.transfer(self._measured_bar or [0.0] * len(AXES))
             self._end_ramp()
         self._set_mode(mode, "requested", is_trouble=False)
@@ -269,8 +271,8 @@ class FlightController:
             if reason is None or self.mode != ENGAGED:
                 continue
             if fault.row.response is Response.STEP_BACK:
-                for loop in self.loops:
-                    loop.step_back(f"{fault.label}: {reason}")
+                for index, loop in enumerate(self.loops):
+                    loop.step_back(f"{fault.label}: {reason}", self._is_turning(index))
                 self._hear_loops(now)
             elif fault in PILOT_HAS_SERVOS:
                 self._set_mode(SHADOW, reason)
@@ -286,12 +288,18 @@ class FlightController:
         if was_engaged:
             self.guidance.drop_targets()
             for index, loop in enumerate(self.loops):
-                loop.disengage(reason if is_trouble else None)
+                loop.disengage(reason if is_trouble else None, self._is_turning(index))
                 self._publish_decisions(index)
 
+    def _is_turning(self, index: int) -> bool:
+        return self.guidance.is_turning and "psi" in AXES[index].state_names
+
     def _disengage_if_silent_for(self, silence: float) -> None:
-        if self.mode == ENGAGED and 0.0 < self._disengage_after < silence:
-            self._set_mode(STANDBY, f"no good state for over {self._disengage_after:g} s")
+        longest = self._disengage_after
+        if not longest and self.supervisor.is_hardware:
+            longest = max(HARDWARE_DISENGAGE_AFTER, self._state_timeout)
+        if self.mode == ENGAGED and 0.0 < longest < silence:
+            self._set_mode(STANDBY, f"no good state for over {longest:g} s")
 
     def _resume(self, silence: float) -> None:
         """States are back. The bar may be anywhere by now, even if the watchdog never ran."""

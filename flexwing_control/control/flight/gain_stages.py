@@ -24,7 +24,7 @@ class Stage(Enum):
     PROVEN = "flew its probation well, and is now part of the way back"
     ADAPTING = "changed on every sample by a learner that tests nothing, so never proven"
     REPLACED = "gave way to a newer gain before it was proven"
-    SET_ASIDE = "left without blame, because something else went wrong before it was proven"
+    SET_ASIDE = "left without blame, because something else went wrong"
     WITHDRAWN = "flew badly, or the operator took it back"
 
     @property
@@ -43,7 +43,7 @@ class Event(Enum):
     FAULT = "fault or takeover"
     FAIL = "guard, revert or reset"
     LOWER = "oscillates"
-    RESET = "reset"
+    RESET = "reset, or no cure"
 
 
 TRANSITIONS = {
@@ -60,6 +60,7 @@ TRANSITIONS = {
     (Stage.PROBATION, Event.REPLACE): Stage.REPLACED,
     (Stage.PROBATION, Event.FAULT): Stage.SET_ASIDE,
     (Stage.PROBATION, Event.FAIL): Stage.WITHDRAWN,
+    (Stage.PROVEN, Event.FAULT): Stage.SET_ASIDE,
     (Stage.PROVEN, Event.FAIL): Stage.WITHDRAWN,
     (Stage.REPLACED, Event.ADOPT): Stage.UNFLOWN,
     (Stage.ADAPTING, Event.FAULT): Stage.SET_ASIDE,

@@ -30,10 +30,15 @@ class Guidance:
         self._heading_target: float | None = None
         self._airspeed_target: float | None = None
         # Until there is a heading to steer by, the error is the state, as in the paper.
-        self._steering = False
+        self._steering = self._turned = False
         self._heading_beyond = 0.0  # by how much the last error was cut
         self.heading_reference = 0.0
         self.pitch_reference = 0.0
+
+    @property
+    def is_turning(self) -> bool:
+        """Whether the heading reference is still on its way to its target."""
+        return self._turned
 
     @property
     def has_airspeed_target(self) -> bool:
@@ -101,9 +106,11 @@ class Guidance:
     def _follow_heading(self, heading: float) -> float:
         """Move the reference toward its target by the shorter way, and return the error."""
         error = _turn(self.heading_reference, heading)
+        self._turned = False
         if self._heading_target is not None or not self._hold_heading:
             left = wrap_angle((self._heading_target or 0.0) - self.heading_reference)
             step = saturate(left, self._turn_step)
+            self._turned = abs(left) > self._turn_step
             if abs(error - step) < max(abs(error), MAX_HEADING_ERROR):  # else wait for the glider
                 self.heading_reference = wrap_angle(self.heading_reference + step)
                 error -= step

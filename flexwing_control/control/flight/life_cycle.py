@@ -8,7 +8,7 @@ estimated can take a gain off it.
 import numpy as np
 
 from flexwing_control.control.flight.gain_stages import UNPROVEN, Event, Gain, Source, Stage
-from flexwing_control.control.flight.guard.guard import Alarm
+from flexwing_control.control.flight.guard.alarm import Alarm
 from flexwing_control.control.flight.saved_axis import SavedAxis
 from flexwing_control.control.learner import Decision, Standing
 from flexwing_control.errors import InputError
@@ -41,6 +41,7 @@ class GainLifeCycle:
         self._blend_steps = (self.riccati, self.riccati)
         self._blend_left = self._probation_left = self._hold_left = 0
         self._setbacks = self._cuts = 0
+        self._is_past_lowering = False
 
     @property
     def is_holding(self) -> bool:
@@ -61,12 +62,18 @@ class GainLifeCycle:
 
     @property
     def is_lowered(self) -> bool:
-        return self._cuts > 0
+        return self._bottom.stage is Stage.LOWERED
+
+    @property
+    def proven(self) -> Matrix:
+        """Where setting aside the gain in use would lead."""
+        gains = (self.current, *reversed(self._below))
+        return next(gain.matrix for gain in gains if gain.stage not in UNPROVEN)
 
     @property
     def is_exhausted(self) -> bool:
         """Whether the gain in use is a starting gain that lowering did not cure."""
-        return self._cuts > MOST_CUTS and not self._below
+        return (self._is_past_lowering or self._cuts > MOST_CUTS) and not self._below
 
     @property
     def standing(self) -> Standing:
@@ -75,10 +82,13 @@ class GainLifeCycle:
         return Standing(
             incumbent.matrix,
             is_learned=incumbent.is_learned,
-            fallback=self._below[-1].matrix if on_trial else None,
+            fallback=self.proven if on_trial else None,
             setbacks=self._setbacks,
             is_holding=self.is_holding,
         )
+
+    def has_unflown(self, source: Source) -> bool:
+        return self._tested.source is source and self._tested.stage is Stage.UNFLOWN
 
     def tick(self, engaged: bool, is_uneasy: bool) -> None:
         """Pass one sample. Probation does not end while the guard is uneasy."""
@@ -145,14 +155,16 @@ class GainLifeCycle:
 
     # The ways back.
 
-    def set_aside(self, reason: str) -> bool:
+    def set_aside(self, reason: str, spare_riccati: bool = False) -> bool:
         """Return to the last proven gain, without blame. Returns False if that is in use."""
-        if self.current.stage not in UNPROVEN:
-            return False
-        while self.current.stage in UNPROVEN:
+        in_use = self.current
+        while self.current.stage in UNPROVEN and not (
+            spare_riccati and self.current.source is Source.RICCATI
+        ):
             self._leave(Event.FAULT, reason)
-        self._step_back("rolled_back", reason)
-        return True
+        if self.current is not in_use:
+            self._step_back("rolled_back", reason)
+        return self.current is not in_use
 
     def withdraw(self, reason: str) -> None:
         """Blame the gain in use, and return to the one below it."""
@@ -166,22 +178,29 @@ class GainLifeCycle:
         """Go down the way back as far as an alarm calls for. Returns False at the end of it."""
         was_at_start = not self._below
         if not was_at_start:
-            self._leave(Event.FAIL, alarm.reason)
+            self._leave_for(alarm)
             # There is no time to fly each gain that would do the same, nor to be wrong twice.
             while self._below and (
                 alarm.has_returned
                 or self.current.stage in UNPROVEN
                 or alarm.is_repeated_by(self.current.matrix)
             ):
-                self._leave(Event.FAIL, alarm.reason)
+                self._leave_for(alarm)
             self._step_back("rolled_back", alarm.reason)
         if not alarm.oscillates:
             # Less feedback is no cure for a divergence, but a large upset can look like one.
             return not (was_at_start and alarm.has_returned)
         if self._below or not (was_at_start or alarm.is_repeated_by(self.current.matrix)):
             return True
-        self._lower(alarm)
+        if not self._is_past_lowering:
+            self._lower(alarm)
         return not self.is_exhausted
+
+    def undo_lowering(self) -> None:
+        """Fly the whole starting gain again, and lower it no more."""
+        self._raise_start()
+        self._is_past_lowering = True
+        self._step_back("raised", "lowering the starting gain did not calm the motion")
 
     def revert(self) -> None:
         """Return to the gain that was in use before the last adopted one."""
@@ -198,15 +217,20 @@ class GainLifeCycle:
     def reset(self) -> None:
         """Return to the starting gain as configured, with any Riccati part that it has."""
         reason = "reset on request"
-        while self.current.is_learned:
-            self._leave(Event.FAIL, reason)
-        self.saved.withdraw_all(reason)
-        if self.current.stage is Stage.LOWERED:
-            self.current.undergo(Event.RESET)
-            self.current.matrix = self._starting
+        if self.current.is_learned:
+            while self.current.is_learned:
+                self._leave(Event.FAIL, reason)
+            self.saved.withdraw_all(reason)
+        if self.is_lowered:
+            self._raise_start()
         self._settle()
         self._setbacks = self._hold_left = self._cuts = 0
+        self._is_past_lowering = False
         self._decide("reset", "on request; all that was learned is forgotten", self.flying)
+
+    @property
+    def _bottom(self) -> Gain:
+        return self._below[0] if self._below else self.current
 
     @property
     def _tested(self) -> Gain:
@@ -252,6 +276,10 @@ class GainLifeCycle:
         share = np.abs(start.matrix).max() / np.abs(self._starting).max()
         self._step_back("lowered", f"{alarm.reason}; flying {share:.0%} of the starting gain")
 
+    def _raise_start(self) -> None:
+        self._bottom.undergo(Event.RESET)
+        self._bottom.matrix = self._starting
+
     def _pop(self) -> Gain:
         gain, self.current = self.current, self._below.pop()
         return gain
@@ -259,7 +287,13 @@ class GainLifeCycle:
     def _leave(self, event: Event, reason: str) -> None:
         gain = self._pop()
         gain.undergo(event)
-        self.saved.note_left(gain, reason)
+        if gain.stage is Stage.WITHDRAWN:
+            self.saved.withdraw(gain, reason)
+
+    def _leave_for(self, alarm: Alarm) -> None:
+        # If the starting gain would do worse still, the aircraft is to blame, not saved learning.
+        is_spared = self.current.source is Source.RESTORED and alarm.is_worse_under(self._starting)
+        self._leave(Event.FAULT if is_spared else Event.FAIL, alarm.reason)
 
     def _step_back(self, action: str, reason: str) -> None:
         self._settle()

@@ -2,12 +2,14 @@
 
 import json
 from collections.abc import Mapping
+from math import inf
 from typing import Any, NamedTuple
 
 from flexwing_control.control.flight.faults import FAULTS_BY_LABEL, Fault, Faults
 from flexwing_control.errors import InputError
 
 LONGEST_REASON = 300
+TIME_TO_TAKE_SERVOS = 1.0  # s
 
 
 class LinkStatus(NamedTuple):
@@ -15,10 +17,12 @@ class LinkStatus(NamedTuple):
     #: The ``trim.*`` parameters that give the trim in use.
     trim: Mapping[str, Any]
     trim_captured: bool
+    #: Whether it holds the servos. None if it has none to hold.
+    holding: bool | None = None
 
     def as_json(self) -> dict[str, Any]:
         faults = {fault.label: reason for fault, reason in self.faults.items()}
-        return {"faults": faults, "trim": dict(self.trim), "trim_captured": self.trim_captured}
+        return self._asdict() | {"faults": faults, "trim": dict(self.trim)}
 
     def says_the_same_as(self, other: "LinkStatus | None") -> bool:
         """Reasons hold measurements, so they are left out."""
@@ -37,9 +41,9 @@ def read_link_status(document: Any) -> LinkStatus:
             fault = FAULTS_BY_LABEL.get(label)
             known = fault if fault and fault.row.from_link else Fault.LINK_ERROR
             faults[known] = str(reason)[:LONGEST_REASON]
-        return LinkStatus(
-            faults, dict(document.get("trim", {})), bool(document.get("trim_captured"))
-        )
+        trim, holding = dict(document.get("trim", {})), document.get("holding")
+        is_holding = None if holding is None else bool(holding)
+        return LinkStatus(faults, trim, bool(document.get("trim_captured")), is_holding)
     except (ValueError, TypeError, LookupError, AttributeError, RecursionError):
         raise InputError('link: expected JSON such as {"faults": {}}') from None
 
@@ -48,8 +52,20 @@ class LinkWatch:
     def __init__(self, faults: Faults) -> None:
         self._faults = faults
         self._captured: Mapping[str, Any] | None = None
+        self.is_heard = self._is_released = False
+        self._unheld_since = inf
+
+    def note_sample(self, now: float, is_steering: bool) -> None:
+        """Notice commands that go nowhere, or they would take the servos unasked much later."""
+        is_unheld = is_steering and self._is_released
+        self._unheld_since = min(self._unheld_since, now) if is_unheld else inf
+        if now - self._unheld_since > TIME_TO_TAKE_SERVOS:
+            reason = "the link does not take the servos; do the commands reach it?"
+            self._faults.report(Fault.NOT_HOLDING, reason, until=now + TIME_TO_TAKE_SERVOS)
 
     def take(self, status: LinkStatus) -> None:
+        self.is_heard = True
+        self._is_released = status.holding is False and Fault.LINK_UNCHECKED not in status.faults
         for fault in Fault:
             if fault.row.from_link:
                 self._faults.set(fault, status.faults.get(fault))

@@ -8,7 +8,8 @@ from typing import Any
 
 from flexwing_control.control.checks import as_matrix
 from flexwing_control.control.flight.gain_stages import Source, Stage
-from flexwing_control.control.flight.guard.guard import Alarm, Guard
+from flexwing_control.control.flight.guard.alarm import Alarm
+from flexwing_control.control.flight.guard.guard import Guard
 from flexwing_control.control.flight.life_cycle import GainLifeCycle
 from flexwing_control.control.flight.output import saturate
 from flexwing_control.control.flight.riccati_supply import RiccatiSupply
@@ -42,7 +43,7 @@ class Loop:
         self.learner_error: Exception | None = None
         self._guard = guard
         self._apply_gains = apply_gains
-        self._is_flying = False
+        self._is_flying = self._had_feedback = False
         self._limits: list[float] = learner.problem.limit.tolist()
         self._silence = [0.0] * len(self._limits)
         self._was_holding = False
@@ -92,11 +93,16 @@ class Loop:
         """
         gains, guard = self.gains, self._guard
         self._is_flying = command is not None
-        if command is not None and guard:
+        if guard and command is None:
+            guard.remember(error, elapsed)
+        elif guard and command is not None:
             if alarm := guard.watch(error, command, gains.flying, elapsed):
                 self._answer(alarm)
-            elif self.lost_control and not (guard.is_alarmed or gains.is_exhausted):
-                self.lost_control = None
+            elif guard.finds_no_cure() and gains.current.stage is Stage.LOWERED:
+                gains.undo_lowering()
+                self._lose_control("it oscillates whatever the gain")
+        if self.lost_control and guard and not (guard.is_alarmed or self._is_out_of_gains):
+            self.lost_control = None
         if self.riccati.is_waiting and not (self.frozen or upset):
             self.riccati.offer(BLEND_TIME)
             self._tell_learner()
@@ -122,7 +128,10 @@ class Loop:
                 raise UnflyableOutput("its probing signal is not one finite number for each input")
             if learner.gain is not self.gains.flying:
                 self._take_adapted_gain()
-            if learner.decisions or learner.candidate or learner.objection:
+            if learner.decisions:
+                self.gains.decisions += learner.decisions
+                learner.decisions.clear()
+            if learner.tests_gains and (learner.candidate or learner.objection):
                 self._hear_learner()
         except Exception as error_raised:  # whatever it is, the aircraft must still be flown
             self._fail(error_raised)
@@ -131,23 +140,28 @@ class Loop:
         """Note that the next sample does not follow the previous one."""
         self._call(self.learner.interrupt)
 
-    def step_back(self, reason: str) -> None:
-        """Stop probing, and fly the last proven gain."""
-        self._call(self.learner.fall_back, reason)
-        self._set_aside(reason)
+    def step_back(self, trouble: str, is_turning: bool = False) -> None:
+        """Stop probing, and fly the last proven gain that had no part in the trouble."""
+        self._call(self.learner.fall_back, trouble)
+        self._withdraw_if_suspect(trouble, is_turning)
+        self._set_aside(trouble)
 
-    def disengage(self, trouble: str | None) -> None:
+    def engage(self) -> None:
+        self.riccati.rehearse()
+        self._restart_guard()
+        self._tell_learner()
+
+    def disengage(self, trouble: str | None, is_turning: bool = False) -> None:
         """Someone else flies from here, because of ``trouble`` or else on request."""
         self._is_flying = False
-        if not self.gains.is_exhausted:
-            self.lost_control = None
         if self._guard is None:
             return
-        if self._guard.is_swinging:
-            self.gains.withdraw("it was oscillating as control passed to the pilot")
-        self._guard.forget()
+        self._withdraw_if_suspect(trouble, is_turning)
         if trouble:
-            self.step_back(trouble)
+            self._call(self.learner.fall_back, trouble)
+            # A Riccati gain may be all the feedback that there is. Its probation starts afresh.
+            self.gains.set_aside(trouble, spare_riccati=True)
+        self._restart_guard()
         self._tell_learner()
 
     def supply_riccati(self, gain: Matrix, at_once: bool) -> None:
@@ -169,7 +183,9 @@ class Loop:
 
     def reset(self) -> None:
         self.learner_error = self.lost_control = None
+        self._had_feedback = False
         self.gains.reset()
+        self.riccati.offer_again()
         self._restart_guard()
         self._call(self.learner.reset)
         self._tell_learner()
@@ -193,9 +209,17 @@ class Loop:
             self._adopt(Candidate(gain, "from saved learning; on probation"), Source.RESTORED)
         self.gains.saved = SavedAxis(saved)
 
+    @property
+    def _is_out_of_gains(self) -> bool:
+        return self.gains.is_exhausted or (self._had_feedback and not self.gains.flying.any())
+
     def _answer(self, alarm: Alarm) -> None:
-        if not self.gains.answer(alarm) and not self.lost_control:
-            self.lost_control = f"{alarm.reason}, and no gain is left to step back to"
+        if not self.gains.answer(alarm):
+            self._lose_control(alarm.reason)
+
+    def _lose_control(self, trouble: str) -> None:
+        if not self.lost_control:
+            self.lost_control = f"{trouble}, and no gain is left to step back to"
             self.gains.decisions.append(Decision("lost_control", self.lost_control))
 
     def _take_adapted_gain(self) -> None:
@@ -210,8 +234,6 @@ class Loop:
 
     def _hear_learner(self) -> None:
         gains, learner = self.gains, self.learner
-        gains.decisions += learner.decisions
-        learner.decisions.clear()
         candidate, objection = learner.candidate, learner.objection
         learner.candidate = learner.objection = None
         if objection:
@@ -233,6 +255,16 @@ class Loop:
             self._restart_guard()
         self._tell_learner()
 
+    def _withdraw_if_suspect(self, trouble: str | None, is_turning: bool) -> None:
+        """The guard will not get to finish its judgement. A turn builds up motion blamelessly."""
+        guard, in_use = self._guard, self.gains.current
+        if guard and guard.is_swinging:
+            self.gains.withdraw(f"it was oscillating; {trouble or 'disengaged on request'}")
+        elif guard and trouble and guard.is_building_up and not is_turning:
+            self.gains.withdraw(f"its motion was building up; {trouble}")
+        if self.gains.current is not in_use:
+            self._restart_guard()
+
     def _set_aside(self, reason: str) -> None:
         if self.gains.set_aside(reason):
             self._restart_guard()
@@ -248,7 +280,13 @@ class Loop:
         self._was_holding = gains.is_holding
         if gains.riccati is not learner.baseline:
             self._call(learner.set_baseline, gains.riccati)
-        learner.gain, learner.standing = gains.flying, gains.standing
+        learner.gain = gains.flying
+        if learner.tests_gains:
+            learner.standing = gains.standing
+        if gains.flying.any():
+            self._had_feedback = True
+        elif self._had_feedback and self._guard:  # a bar held at trim flies nothing
+            self._lose_control("the gain is now zero")
 
     def _call(self, method: Callable[..., None], *arguments: object) -> None:
         if not self.learner_error:

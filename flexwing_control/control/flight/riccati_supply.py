@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from flexwing_control.control.flight.gain_stages import Gain, Stage
+from flexwing_control.control.flight.gain_stages import Gain, Source, Stage
 from flexwing_control.control.flight.guard.guard import Guard
 from flexwing_control.control.flight.life_cycle import GainLifeCycle
 from flexwing_control.control.learner import Decision
@@ -39,14 +39,28 @@ class RiccatiSupply:
             self._latest = gains.riccati if is_in_use else riccati
             self._offered, self._is_refused = None, False
 
+    def offer_again(self) -> None:
+        self._offered, self._is_refused = None, False
+
     def offer(self, blend_time: float) -> None:
         gains, guard = self._gains, self._guard
         if guard and gains.is_holding:
             return
-        changes_flight = not gains.has_whole_gain and self._latest.any()  # zeros only take it out
         whole = gains.flying - gains.riccati + self._latest
-        if guard and changes_flight and (objection := guard.objection_to(whole, gains.flying)):
+        if not gains.has_whole_gain and (objection := self._objection(whole, gains.flying)):
             self._is_refused = True
-            gains.decisions.append(Decision("refused", f"riccati_node's gain: {objection}", whole))
+            gains.decisions.append(Decision("refused", objection, whole))
         else:
             self._offered = gains.adopt_riccati(self._latest, blend_time, on_trust=guard is None)
+
+    def rehearse(self) -> None:
+        """Before engaging, try a gain that came with no flight to try it on."""
+        gains = self._gains
+        if gains.has_unflown(Source.RICCATI) and (
+            objection := self._objection(gains.flying, gains.proven)
+        ):
+            gains.set_aside(objection)
+
+    def _objection(self, gain: Matrix, in_use: Matrix) -> str | None:
+        objection = self._guard and self._guard.objection_to(gain, in_use)
+        return f"riccati_node's gain: {objection}" if objection else None

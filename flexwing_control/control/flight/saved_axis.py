@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from flexwing_control.control.flight.gain_stages import Gain, Source, Stage
+from flexwing_control.control.flight.gain_stages import Gain, Source
 
 MOST_GAINS = 4  # in the file, for one axis
 MOST_OF_ONE_FLIGHT = 16
@@ -44,14 +44,12 @@ class SavedAxis:
         elif gain.source is Source.RESTORED:
             self._inherited = [entry if it.gain == entry.gain else it for it in self._inherited]
 
-    def note_left(self, gain: Gain, reason: str) -> None:
-        """Take a gain that has been withdrawn or set aside."""
-        values, is_blamed = gain.matrix.tolist(), gain.stage is Stage.WITHDRAWN
+    def withdraw(self, gain: Gain, reason: str) -> None:
+        values = gain.matrix.tolist()
         for entries in (self._own, self._inherited):
             for entry in [it for it in entries if it.gain == values]:
-                if is_blamed or not entry.is_flown:
-                    entries.remove(entry)
-                    self._withdrawn = {"gain": values, "reason": reason}
+                entries.remove(entry)
+                self._withdrawn = {"gain": values, "reason": reason}
 
     def note_return_to_start(self) -> None:
         """What is learned next has only to beat the starting gain, so the saved one stays first."""

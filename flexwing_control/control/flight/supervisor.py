@@ -12,6 +12,7 @@ from flexwing_control.control.flight.envelope import HardEnvelope, LearningEnvel
 from flexwing_control.control.flight.faults import STANDS, Fault, Faults
 from flexwing_control.control.flight.rate_meter import WINDOW, RateMeter
 from flexwing_control.control.flight.rewind import Rewind
+from flexwing_control.control.flight.stuck_watch import StuckWatch
 from flexwing_control.signals import BAR_JOINTS, NANOSECONDS, STATE_NAMES, Sample
 
 SAMPLES_TO_ENGAGE = 5
@@ -26,7 +27,7 @@ class Supervisor:
         self._period_ns = NANOSECONDS / settings["rate"]
         self._timeout: float = settings["state_timeout"]
         self._slowest: float = min(settings["min_rate"], settings["rate"] / 2)
-        self._stuck_time: float = settings["stuck_time"]
+        self._sensors = StuckWatch(settings["stuck_time"], faults)
         self._envelope = LearningEnvelope(settings)
         self._hard_envelope = HardEnvelope(settings)
         #: A real aircraft is held to the hard envelope.
@@ -48,8 +49,6 @@ class Supervisor:
         self._outages = 0
         self._silent_since = self._flowing_since = -inf  # of the last outage
         self._even_time = 0.0  # the window's steps that were no gap, summed
-        self._values = [inf] * len(STATE_NAMES)
-        self._changed_at = [0.0] * len(STATE_NAMES)
         faults.reasons[Fault.NO_STATE] = "no state has arrived yet"  # not an event: nothing changed
 
     def admit(self, sample: Sample, now: float) -> bool:
@@ -68,7 +67,7 @@ class Supervisor:
             if step_ns <= 0 and not self._clock_was_rewound(stamp_ns, -step_ns, now):
                 kind = "out of order" if step_ns else "repeated"
                 return self._drop(f"a state's stamp was {kind}", now)
-        if self._stuck_time and self._is_stuck(state, now):
+        if self._sensors.is_stuck(state, now, self.is_hardware):
             self.dropped += 1
             return False
         self.follows_previous = abs(step_ns - self._period_ns) < self._period_ns / 2
@@ -145,21 +144,6 @@ class Supervisor:
         if not (is_far and self._rewind.is_confirmed_by(stamp_ns)):
             return False
         self._report_briefly(Fault.CLOCK_JUMP, "stamps jumped back", now)
-        return True
-
-    def _is_stuck(self, state: list[float], now: float) -> bool:
-        changed_at = self._changed_at
-        for index, (value, previous) in enumerate(zip(state, self._values, strict=True)):
-            if value != previous:
-                changed_at[index] = now
-        self._values = state
-        oldest = min(changed_at)
-        if now - oldest <= self._stuck_time:
-            self._faults.clear(Fault.STUCK_SENSOR)
-            return False
-        name = STATE_NAMES[changed_at.index(oldest)]
-        reason = f"{name} has not changed for over {self._stuck_time:g} s"
-        self._faults.report(Fault.STUCK_SENSOR, reason)
         return True
 
     def _check_rate(self, now: float) -> None:

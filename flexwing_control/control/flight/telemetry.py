@@ -10,7 +10,7 @@ from flexwing_control.control.flight.flight_controller import FlightController
 from flexwing_control.control.flight.modes import MODES
 from flexwing_control.signals import AXES, Axis
 
-_SETBACKS = ("rolled_back", "lowered", "lost_control", "refused", "failed", "overflowed")
+SETBACKS = ("rolled_back", "lowered", "raised", "lost_control", "refused", "failed")
 _SCALARS = ("bellman_error", "converged", "command/riccati", "command/learned", "command/probe")
 
 
@@ -94,7 +94,7 @@ def event_level(event: Mapping[str, Any]) -> int:
     if event["kind"] == "fault" and event["active"]:
         return 2 if FAULTS_BY_LABEL[event["fault"]].is_error else 1
     if event["kind"] == "decision":
-        return int(event["action"] in _SETBACKS)
+        return int(event["action"] in SETBACKS)
     if event["kind"] == "mode":
         return int(event["reason"] not in ("at start", "requested"))
     return int(not event.get("accepted", True))

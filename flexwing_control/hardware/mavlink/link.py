@@ -48,7 +48,8 @@ class MavlinkLink:
 
     @property
     def status(self) -> LinkStatus:
-        return LinkStatus(self.faults, self.trimmer.values, self.trimmer.is_captured)
+        holding = self.interlock.bar is not None
+        return LinkStatus(self.faults, self.trimmer.values, self.trimmer.is_captured, holding)
 
     def receive(self, now: float, data: bytes) -> list[Sample]:
         """Return the states to publish, and do whatever has fallen due."""

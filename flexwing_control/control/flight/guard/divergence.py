@@ -16,12 +16,15 @@ LEAST_GROWTH = 1.1  # from one block to the next
 #: Any growth over this many blocks is a divergence once it has passed what turns and gusts reach.
 RISING_BLOCKS, LARGE = 5, 0.8
 #: Gusts pass in seconds, so in long blocks exponential growth is a divergence while still small.
-SLOW_BLOCK = 4.0  # s
-EXPONENTIAL_BLOCKS, SMALL = 8, 0.1
-#: The logarithm's rise in one block, over its scatter about a line. Rough air reaches about 2.5.
+#: The size that condemns it, by the blocks' length in s.
+SMALL = {2.0: 0.2, 4.0: 0.1, 8.0: 0.1}
+EXPONENTIAL_BLOCKS = 8
+#: The logarithm's rise in one block, over its scatter about a line. Rough air reaches about 3.
 STRAIGHT = 3.5
 #: Growth that has reached this share of the size that condemns it is grounds for suspicion.
 SUSPECT = 0.5
+#: Motion is building up while one block of this length, in s, exceeds the one before.
+BUILDING_BLOCK = 4.0
 
 
 class GrowthMeter:
@@ -30,6 +33,8 @@ class GrowthMeter:
         self.size = 0.0
         #: The most that any growth has reached of the size that condemns it.
         self.progress = 0.0
+        #: The size of the motion while it is building up, and otherwise 0.
+        self.building = 0.0
         self._sum = self._time = 0.0
         self._blocks = 0
         self._sizes: list[deque[float]] = [deque(maxlen=EXPONENTIAL_BLOCKS) for _ in range(LENGTHS)]
@@ -44,10 +49,11 @@ class GrowthMeter:
         self._sum = self._time = 0.0
         self._blocks += 1
         for index, sizes in enumerate(self._sizes):
+            block = SHORTEST_BLOCK * 2**index
+            if block == BUILDING_BLOCK:
+                self.building = size if sizes and size > sizes[-1] else 0.0
             sizes.append(size)
-            self._progress[index] = _progress(
-                sizes, is_slow=SHORTEST_BLOCK * 2**index >= SLOW_BLOCK
-            )
+            self._progress[index] = _progress(sizes, SMALL.get(block))
             if self._blocks % 2 ** (index + 1):
                 break
             size = sqrt((size * size + sizes[-2] * sizes[-2]) / 2)
@@ -55,10 +61,10 @@ class GrowthMeter:
         return True
 
 
-def _progress(sizes: deque[float], is_slow: bool) -> float:
+def _progress(sizes: deque[float], small: float | None) -> float:
     size = sizes[-1]
-    if is_slow and size >= SUSPECT * SMALL and _is_exponential(sizes):
-        return size / SMALL
+    if small and size >= SUSPECT * small and _is_exponential(sizes):
+        return size / small
     if size >= SUSPECT * LARGE and _is_rising(list(sizes)[-RISING_BLOCKS:]):
         return size / LARGE
     return 0.0

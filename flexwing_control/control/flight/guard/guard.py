@@ -1,18 +1,19 @@
-"""Raises the alarm when a loop oscillates or diverges, and says what the remedy must be.
+"""Raises the alarm when a loop oscillates or diverges.
 
 It relies on nothing that was learned, so it holds for any gain from any source.
 """
 
 from bisect import bisect_left
 from collections.abc import Sequence
-from dataclasses import dataclass
 from math import inf
 from operator import mul
+from typing import NamedTuple
 
 import numpy as np
 
 from flexwing_control.control.flight.guard import oscillation
-from flexwing_control.control.flight.guard.divergence import SUSPECT, GrowthMeter
+from flexwing_control.control.flight.guard.alarm import CALM, Alarm, commands, correlation
+from flexwing_control.control.flight.guard.divergence import LARGE, SUSPECT, GrowthMeter
 from flexwing_control.control.flight.guard.oscillation import RULES, SwingCounter, Swings
 from flexwing_control.signals import Matrix
 
@@ -27,48 +28,23 @@ STILL_GROWING = 2.0
 #: ...after the time, in s, that any gain needs to stop a motion that is under way.
 GRACE = 1.0
 RECENT = 1.0  # s of a divergence on which other gains are compared
-#: A gain repeats a failed one if its commands correlate this well, and are at least this large.
-SAME_PHASE, SAME_SIZE = 0.9, 0.7
-#: Lowering halves a gain at least, for 6 dB of margin. A bar that swings past its stops hides how
-#: much too high the gain is, so lowering also brings the swings down to this share of the travel.
-LEAST_CUT, CALM = 0.5, 0.45
 #: An untested gain is tried on this much of the last flight, in s, before it flies.
 REHEARSAL = 2.0
 OPPOSED = -0.5  # the correlation of its commands with those flown, below which it is refused
+#: Motion that is building up puts off the end of a probation from the first of these sizes. From
+#: the second, the gain is blamed if the flight ends.
+NOTABLE, TROUBLING = 0.15, 0.25
+#: Lowering a gain is no cure if the motion keeps this share of its size over this many periods.
+#: Something else is shaking the aircraft, and it may need the whole gain.
+UNCURED, CURE_PERIODS = 0.85, 3
 
 
-@dataclass(frozen=True)
-class Alarm:
-    reason: str
-    oscillates: bool  # else it diverges
-    #: Whether the last remedy has failed.
-    has_returned: bool
-    #: The motion that raised it, a row for each sample, and the gain that flew it.
-    errors: Matrix
+class _Oscillation(NamedTuple):
+    at: float
+    period: float
+    #: The row that turns errors into the feedback that oscillated, and that feedback's amplitude.
     gain: Matrix
-    limit: Matrix
-
-    def is_repeated_by(self, gain: Matrix) -> bool:
-        """Whether a gain would answer this motion as the failed one did, or more strongly."""
-        with np.errstate(all="ignore"):
-            failed, other = (_commands(self.errors, it, self.limit) for it in (self.gain, gain))
-            is_as_large = np.linalg.norm(other) >= SAME_SIZE * np.linalg.norm(failed)
-            return bool(is_as_large and _correlation(failed, other) >= SAME_PHASE)
-
-    def cut_for(self, gain: Matrix) -> float:
-        """Return the factor by which to lower a gain that oscillates."""
-        amplitude = float(np.abs(_commands(self.errors, gain, self.limit)).max())
-        return CALM / max(amplitude, CALM / LEAST_CUT)
-
-
-def _commands(errors: Matrix, gain: Matrix, limit: Matrix) -> Matrix:
-    """In units of the limit, but not held to it."""
-    return np.asarray(errors @ gain.T / limit)
-
-
-def _correlation(one: Matrix, other: Matrix) -> float:
-    """NaN if either is all zeros."""
-    return float(np.vdot(one, other) / (np.linalg.norm(one) * np.linalg.norm(other)))
+    amplitude: float
 
 
 class Guard:
@@ -88,6 +64,7 @@ class Guard:
         self._restart_counters()
         self._growth = GrowthMeter()
         self._oscillated_at = -inf
+        self._oscillation: _Oscillation | None = None  # until its remedy has been judged
         self._diverged: tuple[float, float] | None = None  # when, and at what size
 
     @property
@@ -98,7 +75,14 @@ class Guard:
     @property
     def is_uneasy(self) -> bool:
         """Whether an alarm of either kind may be near."""
-        return self.is_swinging or self._growth.progress >= SUSPECT
+        growth = self._growth
+        return self.is_swinging or growth.progress >= SUSPECT or growth.building >= NOTABLE
+
+    @property
+    def is_building_up(self) -> bool:
+        """Whether the motion is large and on the rise, though not yet surely a divergence."""
+        growth = self._growth
+        return growth.building >= TROUBLING or growth.size >= SUSPECT * LARGE
 
     @property
     def is_alarmed(self) -> bool:
@@ -111,21 +95,42 @@ class Guard:
             return None
         _, errors = self._since(self._now - REHEARSAL)
         with np.errstate(all="ignore"):
-            new, old = (_commands(errors, it, self._limit) for it in (gain, in_use))
+            new, old = (commands(errors, it, self._limit) for it in (gain, in_use))
             if not np.abs(new).max() < 1 and np.abs(old).max() < CALM:
                 return "it would have driven the bar to its stop in calm flight"
             watched = errors * np.sqrt(self._squared_weights)
-            if _correlation(watched @ gain.T, watched @ in_use.T) < OPPOSED:
+            if correlation(watched @ gain.T, watched @ in_use.T) < OPPOSED:
                 return "it would have moved the bar the other way"
         return None
+
+    def remember(self, error: Sequence[float], elapsed: float) -> None:
+        """Take a sample without judging it, as while someone else flies."""
+        self._now = now = self._now + elapsed
+        self._times.append(now)
+        self._errors.append(error)
+        if now - self._times[0] > HISTORY + RECENT:
+            old = bisect_left(self._times, now - HISTORY)
+            del self._times[:old], self._errors[:old]
+
+    def finds_no_cure(self) -> bool:
+        """Say, once, if the last oscillation's motion has outlasted its remedy."""
+        last = self._oscillation
+        if last is None:
+            return False
+        period = max(last.period, oscillation.SHORTEST_TIME)
+        if self._now - last.at < CURE_PERIODS * period:
+            return False
+        self._oscillation = None
+        times, errors = self._since(self._now - 2 * period)
+        sine = oscillation.fit_sine(times, errors @ last.gain, last.period)
+        return min(sine.before, sine.after) >= UNCURED * last.amplitude
 
     def watch(
         self, error: Sequence[float], command: Sequence[float], gain: Matrix, elapsed: float
     ) -> Alarm | None:
         """Take one flown sample, ``elapsed`` seconds after the last."""
-        self._now = now = self._now + elapsed
-        self._times.append(now)
-        self._errors.append(error)
+        self.remember(error, elapsed)
+        now = self._now
         for index, counter in self._counters:
             swung = counter.completes_swing(command[index] * self._scales[index], now)
             if swung and (alarm := self._judge_swings(counter, index, gain)):
@@ -146,38 +151,37 @@ class Guard:
         self._fitted_at[counter] = now
         fewer = max(needed - oscillation.FEWER_TO_SUSPECT, oscillation.ONE_PERIOD)
         feedback = gain[index] / (self._limit[index] * counter.rule.size)
-        swings = self._sine(counter.even_swings(fewer), feedback)
-        if not swings:
+        swings = counter.even_swings(fewer)
+        if not swings or not (amplitude := self._sine_amplitude(swings, feedback)):
             return None
         self._swinging_until = now + swings.period
         has_returned = swings.began_at - self._oscillated_at < EPISODE
-        if not (has_returned or self._sine(counter.even_swings(needed), feedback)):
+        if not (has_returned or self._sine_amplitude(counter.even_swings(needed), feedback)):
             return None
         _, errors = self._since(now - max(swings.period, oscillation.SHORTEST_TIME))
         self._oscillated_at = now
+        self._oscillation = _Oscillation(now, swings.period, feedback, amplitude)
         self._restart_counters()
         reason = f"it oscillates at {1 / swings.period:.2g} Hz"
         return Alarm(reason, True, has_returned, errors - errors.mean(axis=0), gain, self._limit)
 
-    def _sine(self, swings: Swings | None, gain: Matrix) -> Swings | None:
-        """Return the swings if feedback made them, as one sine wave, and not probing.
+    def _sine_amplitude(self, swings: Swings | None, gain: Matrix) -> float:
+        """Return 0 unless feedback made the swings, as one sustained sine wave, and not probing.
 
         ``gain`` gives the feedback in units of the swings' size.
         """
         if swings is None:
-            return None
+            return 0.0
         times, errors = self._since(swings.began_at)
         with np.errstate(all="ignore"):
             feedback = errors @ gain
-            is_large = np.isfinite(feedback @ feedback) and np.ptp(feedback) >= FEEDBACKS_SHARE
-            is_sine = is_large and oscillation.is_sustained_sine(times, feedback, swings.period)
-        return swings if is_sine else None
+            if not np.ptp(feedback) >= FEEDBACKS_SHARE:
+                return 0.0
+        sine = oscillation.fit_sine(times, feedback, swings.period)
+        return sine.after if sine.is_sustained else 0.0
 
     def _judge_growth(self, gain: Matrix) -> Alarm | None:
         now, growth = self._now, self._growth
-        if now - self._times[0] > HISTORY + RECENT:
-            old = bisect_left(self._times, now - HISTORY)
-            del self._times[:old], self._errors[:old]
         if self._diverged is None:
             if growth.progress < 1:
                 return None

@@ -19,17 +19,18 @@ class Rule(NamedTuple):
     size: float
     #: How many swings in a row make an oscillation.
     swings: int
+    #: How many more if they are slow, as those that gusts make are.
+    more_if_slow: int
 
 
 #: The smaller the swings, the more often chance lines them up, so the more of them it takes.
 #: The second rule is an amplitude of a quarter of the travel.
-RULES = Rule(0.2, 9), Rule(0.5, 5), Rule(1.2, 4)
+RULES = Rule(0.2, 9, 2), Rule(0.5, 5, 2), Rule(1.2, 4, 0)
 #: This many swings short of a rule are grounds for suspicion, and show that a remedy has failed.
 FEWER_TO_SUSPECT = 2
 ONE_PERIOD = 3  # swings, counted from the first
-#: Slow swings are what gusts make, so past this period, in s, it takes this many more.
-SLOW_PERIOD, MORE_IF_SLOW = 2.0, 3
-MOST_SWINGS = max(rule.swings for rule in RULES) + MORE_IF_SLOW
+MOST_SWINGS = max(rule.swings + rule.more_if_slow for rule in RULES)
+SLOW_PERIOD = 2.0  # s
 LONGEST_PERIOD = 8.0  # s, above a glider's phugoid; slower motion is left to the divergence test
 SHORTEST_TIME = 0.4  # s; noise can alternate evenly for a few samples
 EVEN = 1.3  # the ratio of the longest period to the shortest
@@ -74,7 +75,7 @@ class SwingCounter:
         """Return the last ``count`` swings, or more if they are brief, provided they are even."""
         times = list(self._times)
         if len(times) >= ONE_PERIOD and times[-1] - times[-ONE_PERIOD] > SLOW_PERIOD:
-            count += MORE_IF_SLOW
+            count += self.rule.more_if_slow
         while len(times) > count and times[-1] - times[1] >= SHORTEST_TIME:
             del times[0]
         if len(times) < count or times[-1] - times[0] < SHORTEST_TIME:
@@ -86,16 +87,30 @@ class SwingCounter:
         return Swings(times[0], period) if is_even and period <= LONGEST_PERIOD else None
 
 
-def is_sustained_sine(times: Matrix, values: Matrix, period: float) -> bool:
-    """Whether the values are, beside a steady drift, one sine wave that is not dying away."""
+class Sine(NamedTuple):
+    #: The share of the variance that it explains.
+    purity: float
+    #: Its amplitude half a period before the middle of the values, and half a period after.
+    before: float
+    after: float
+
+    @property
+    def is_sustained(self) -> bool:
+        return self.purity > PURE and self.after >= SUSTAINED * self.before
+
+
+def fit_sine(times: Matrix, values: Matrix, period: float) -> Sine:
+    """Fit one sine wave, which may grow or fade, beside a steady drift."""
     periods = (times - times.mean()) / period
     wave = np.column_stack([np.sin(2 * pi * periods), np.cos(2 * pi * periods)])
     drift = np.column_stack([np.ones_like(periods), periods])
-    # The wave again, times the time: that lets it grow or fade, and its period be a little off.
+    # The wave again, times the time: that is the growth, and lets the period be a little off.
     terms = np.column_stack([wave, wave * periods[:, None], drift])
-    fit = np.linalg.lstsq(terms, values, rcond=1e-6)[0]
-    unexplained = values - terms @ fit
-    motion = values - drift @ np.linalg.lstsq(drift, values, rcond=None)[0]
-    before, after = (np.hypot(*(fit[:2] + half * fit[2:4])) for half in (-0.5, 0.5))
-    is_pure = unexplained @ unexplained < (1 - PURE) * (motion @ motion)
-    return bool(is_pure and after >= SUSTAINED * before)
+    with np.errstate(all="ignore"):
+        if not np.isfinite(values @ values):
+            return Sine(0.0, 0.0, 0.0)
+        fit = np.linalg.lstsq(terms, values, rcond=1e-6)[0]
+        unexplained = values - terms @ fit
+        motion = values - drift @ np.linalg.lstsq(drift, values, rcond=None)[0]
+        before, after = (float(np.hypot(*(fit[:2] + half * fit[2:4]))) for half in (-0.5, 0.5))
+        return Sine(float(1 - unexplained @ unexplained / (motion @ motion)), before, after)
