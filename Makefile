@@ -28,6 +28,7 @@ bench: .venv/develops
 
 docs: .venv/flies
 	.venv/bin/python -m flexwing_control.settings.reference > docs/parameters.md
+	.venv/bin/python -m flexwing_control.settings.safety_page docs/safety.md
 
 clean:
 	rm -rf .venv .venv-jazzy *.egg-info

@@ -61,7 +61,7 @@ def rough():
 
 @pytest.mark.parametrize("learner", ["paper", "least_squares"])
 def test_a_kept_flight_still_replays(learner):
-    """If the controller is meant to fly differently now, remake the bag: see docs/bags.md."""
+    """Release 0.1.0 recorded these. They are never remade."""
     bag = Path(__file__).parents[1] / "bags" / learner
     assert_reproduced(flexwing("replay", bag, "--json"), read(bag))
 

@@ -6,6 +6,7 @@ import pytest
 from flexwing_control import InputError, __version__, settings
 from flexwing_control.launching.graph import FlightOptions, describe, read_config
 from flexwing_control.settings.reference import reference_page
+from flexwing_control.settings.safety_page import brought_up_to_date
 
 ROOT = Path(__file__).parents[2]
 SAMPLE = """\
@@ -113,6 +114,11 @@ def test_the_paper_example_spells_out_the_defaults():
 def test_the_controller_starts_in_standby_with_least_squares():
     values = settings.resolve("controller_node")
     assert (values["mode"], values["learner"]) == ("standby", "least_squares")
+
+
+def test_the_safety_page_is_current():
+    page = (ROOT / "docs/safety.md").read_text("utf-8")
+    assert page == brought_up_to_date(page), "run: make docs"
 
 
 def test_the_reference_page_is_current():

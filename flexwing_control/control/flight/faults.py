@@ -52,7 +52,8 @@ class Fault(Enum):
     )  # fmt: skip
     STUCK_SENSOR = Row(
         _STOP_LEARNING, _BOTH,
-        "a value is unchanged for `stuck_time`; states are dropped, which leads to `no_state`",
+        "a value is unchanged for `stuck_time`, or on hardware the whole state freezes; "
+        "states are dropped, which leads to `no_state`",
         "when the value changes",
     )  # fmt: skip
     UNSTEADY_STATES = Row(

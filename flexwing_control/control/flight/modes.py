@@ -1,3 +1,3 @@
-"""The controller's modes, and every way from one to another."""
+"""The controller's modes."""
 
 MODES = STANDBY, SHADOW, ENGAGED = ("standby", "shadow", "engaged")
