@@ -29,7 +29,7 @@ NO_ENVELOPES = {
     "longitudinal__envelope": [0] * 4,
     "lateral__envelope": [0] * 5,
 }
-HARMFUL = 2.0  # times the starting gain's cost
+HARMFUL = 1.1  # times the starting gain's cost of recovering from an upset
 
 
 def ordinary_flight(seed):

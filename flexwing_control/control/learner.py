@@ -58,7 +58,7 @@ class Standing:
     fallback: Matrix | None = None
     #: How many recent gains were stepped back from.
     setbacks: int = 0
-    #: Only an urgent candidate would be taken now.
+    #: A step back is recent, so a candidate would be passed over.
     is_holding: bool = False
 
 

@@ -238,7 +238,7 @@ class Loop:
         learner.candidate = learner.objection = None
         if objection:
             self._set_aside(objection)
-        elif candidate and not self.frozen and (candidate.is_urgent or not gains.is_holding):
+        elif candidate and self._may_take(candidate):
             as_matrix("its gain", candidate.gain, gains.flying.shape)
             if self._apply_gains:
                 self._adopt(candidate)
@@ -246,12 +246,17 @@ class Loop:
                 gains.propose(candidate.gain, candidate.reason)
                 self._tell_learner()
 
+    def _may_take(self, candidate: Candidate) -> bool:
+        """An estimate, however urgent, does not undo a step back while there is a gain to fly."""
+        is_last_hope = candidate.is_urgent and self.lost_control is not None
+        return not self.frozen and (is_last_hope or not self.gains.is_holding)
+
     def _adopt(self, candidate: Candidate, source: Source = Source.LEARNED) -> None:
         blend_time = URGENT_BLEND_TIME if candidate.is_urgent else BLEND_TIME
         self.gains.adopt(candidate.gain, source, blend_time * self._is_flying, candidate.reason)
         if source is Source.LEARNED and not self._is_flying:
             self.gains.saved.note_unflown(candidate.gain.tolist())
-        if candidate.is_urgent:
+        if candidate.is_urgent and self._guard and self._guard.is_uneasy:
             self._restart_guard()
         self._tell_learner()
 
