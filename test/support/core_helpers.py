@@ -2,19 +2,24 @@
 
 from flexwing_control import settings
 from flexwing_control.control.flight.flight_controller import FlightController
-from flexwing_control.signals import Sample
+from flexwing_control.signals import STATE_NAMES, Sample
 
 UPSET = [1.0, 0.0, 0.0, 0.1, 0.0, 0.0, 0.0, 0.2, 0.0]
+LEVEL = [0.0] * 9
 DT = 0.01
+
+
+def state_with(**values):
+    return [values.get(name, 0.0) for name in STATE_NAMES]
 
 
 class Bench:
     """A flight controller with a clock that the test winds."""
 
-    def __init__(self, **overrides):
+    def __init__(self, learner_factory=None, journal=None, **overrides):
         given = {name.replace("__", "."): value for name, value in overrides.items()}
         values = settings.resolve("controller_node", {"learner": "fixed", "mode": "engaged"}, given)
-        self.core = FlightController(values)
+        self.core = FlightController(values, journal, learner_factory)
         self.now = 100.0
         self.stamp_ns = 5_000_000_000
 
@@ -48,3 +53,6 @@ class Bench:
     @property
     def gains(self):
         return [loop.gain.tolist() for loop in self.core.loops]
+
+    def events(self, kind):
+        return [event for event in self.core.events if event["kind"] == kind]

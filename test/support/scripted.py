@@ -1,0 +1,73 @@
+"""Stand-ins for a learner and a guard, which do only what a test tells them to."""
+
+import numpy as np
+
+from flexwing_control.control.flight.guard.guard import Alarm
+from flexwing_control.control.learner import Learner
+
+
+def gain(*entries):
+    return np.array([entries], dtype=float)
+
+
+def alarm(flown, oscillates=True, has_returned=False):
+    """Its motion is a circle, so only a gain in the direction of ``flown`` repeats it."""
+    errors = 0.1 * np.array([[1, 0], [0, 1], [-1, 0], [0, -1]])
+    reason = "it oscillates" if oscillates else "it diverges"
+    return Alarm(reason, oscillates, has_returned, errors, flown, np.ones(1))
+
+
+class ScriptedLearner(Learner):
+    """Keeps what it is told. On its next sample it takes on the attributes in ``script``."""
+
+    tests_gains = True
+
+    def __init__(self, problem):
+        super().__init__(problem)
+        self.status = "learning"
+        self.script = {}
+        self.error = None  # to raise from every call
+        self.samples, self.fall_backs = [], []
+        self.transitions = self.resets = 0
+        self._follows = False
+
+    def observe(self, z, applied, error, command):
+        self._raise_if_broken()
+        self.samples.append((z, applied, error, command))
+        self.transitions += self._follows
+        self._follows = True
+        vars(self).update(self.script)
+        self.script = {}
+
+    def interrupt(self):
+        self._raise_if_broken()
+        self._follows = False
+
+    def fall_back(self, reason):
+        self.fall_backs.append(reason)
+
+    def reset(self):
+        self.resets += 1
+
+    def _raise_if_broken(self):
+        if self.error:
+            raise self.error
+
+
+class ScriptedGuard:
+    def __init__(self):
+        self.alarm = self.objection = None
+        self.is_swinging = self.is_uneasy = self.is_alarmed = False
+        self.watched, self.rehearsed = [], []
+
+    def watch(self, error, command, gain, elapsed):
+        self.watched.append((error, command, gain.tolist(), elapsed))
+        raised, self.alarm = self.alarm, None
+        return raised
+
+    def objection_to(self, gain, in_use):
+        self.rehearsed.append((gain.tolist(), in_use.tolist()))
+        return self.objection
+
+    def forget(self):
+        self.watched = []
