@@ -6,7 +6,7 @@ ARGS ?=
 unexport PYTHONPATH AMENT_PREFIX_PATH LD_LIBRARY_PATH ROS_DISTRO RMW_IMPLEMENTATION
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
-.PHONY: sim test test-jazzy lint bench docs clean
+.PHONY: sim test test-jazzy lint mutants bench docs clean
 
 sim: .venv/flies
 	.venv/bin/flexwing sim $(ARGS)
@@ -23,6 +23,9 @@ lint: .venv/develops
 	.venv/bin/mypy
 	.venv/bin/lint-imports
 
+mutants: .venv/mutates
+	.venv/bin/python -m benchmarks.mutants $(ARGS)
+
 bench: .venv/develops
 	.venv/bin/python -m benchmarks.realtime $(ARGS)
 
@@ -30,7 +33,7 @@ docs: .venv/flies
 	.venv/bin/python -m flexwing_control.settings.reference > docs/parameters.md
 
 clean:
-	rm -rf .venv .venv-jazzy *.egg-info
+	rm -rf .venv .venv-jazzy .mutants *.egg-info
 
 .venv/flies: setup.py
 	$(PYTHON) -m venv .venv
@@ -39,6 +42,10 @@ clean:
 
 .venv/develops: .venv/flies
 	.venv/bin/pip install -q -e ".[ros,dask,test,dev]"
+	touch $@
+
+.venv/mutates: .venv/flies
+	.venv/bin/pip install -q -e ".[test,mutants]"
 	touch $@
 
 .venv-jazzy/flies: setup.py

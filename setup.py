@@ -49,6 +49,8 @@ setup(
         ],
         "dask": ["dask[distributed]"],
         "test": ["pytest", "pytest-timeout", "pytest-xdist", "hypothesis"],
+        # Pinned, because benchmarks/mutants.py reads the results through mutmut's own modules.
+        "mutants": ["mutmut>=3.10,<3.11", "pytest>=8.4"],
         "dev": ["control", "import-linter", "mypy", "psutil", "ruff", "types-PyYAML", "types-tqdm"],
     },
     entry_points={

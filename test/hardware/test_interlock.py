@@ -239,6 +239,7 @@ def test_a_silent_link_or_an_unseen_switch_releases_the_servos(mode, patience, c
     assert rig.holds
     rig.fly()
     assert cause in rig.interlock.released_because
+    assert rig.interlock.released_at == rig.now
     assert rig.interlock.pilot_override == is_takeover
 
 
@@ -270,6 +271,7 @@ def test_outputs_may_lag_the_commands_by_half_a_second():
     assert rig.holds
     rig.fly(bar=[0.3, 0.3])
     assert rig.interlock.is_ignored
+    assert rig.interlock.released_at == rig.now
 
 
 def test_a_ramp_is_followed_to_trim_and_the_servos_are_then_released():
@@ -278,6 +280,7 @@ def test_a_ramp_is_followed_to_trim_and_the_servos_are_then_released():
     assert rig.command(rig.stamp_ns, [0.0, 0.0], failsafe=True)
     assert rig.pulses == [[1600, 1400], TRIM, RELEASE]
     assert "let go" in rig.interlock.released_because
+    assert rig.interlock.released_at == rig.now
     assert not rig.command(rig.stamp_ns, failsafe=True)
     assert rig.interlock.refused == 0
 
@@ -290,6 +293,8 @@ def test_a_command_that_happens_to_be_trim_keeps_the_servos():
 
 def test_a_ramp_for_another_link_is_refused():
     rig = holding()
+    rig.fly(4.0)
+    assert not rig.command(1, failsafe=True)  # ours, but from long ago
     assert not rig.command(-1, failsafe=True)
     assert "another link" in rig.interlock.refusal[0]
 

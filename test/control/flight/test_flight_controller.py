@@ -323,3 +323,13 @@ def test_the_journal_holds_every_input_that_replay_needs():
         ("request", 3.0, "fault", ["riccati_lost", "silent"]),
         ("release",),
     ]
+
+
+def test_the_watchdog_hands_back_at_the_third_outage_in_a_row():
+    bench = Bench()
+    for _ in range(3):
+        assert bench.core.mode == "engaged"
+        bench.ticks(5)
+        ramp = bench.silence(0.3)
+    assert bench.core.mode == "standby"
+    assert len(ramp) >= 5

@@ -68,7 +68,7 @@ def test_a_proposal_is_not_flown_but_is_the_gain_to_beat():
     gains = life()
     gains.propose(FIRST, "it is cheaper")
     assert flies(gains, START)
-    assert gains.proposal.stage is Stage.PROPOSED
+    assert gains.proposal.stage.label == "proposed"
     assert decided(gains, "proposed", "cheaper", FIRST)
     assert gains.standing.gain is FIRST
     assert gains.standing.is_learned
@@ -135,6 +135,7 @@ def test_a_halted_blend_proves_the_gain_that_flew_not_the_one_it_was_heading_for
     adopt(gains, FIRST, blend_time=4.0)
     fly(gains, 2)
     gains.halt_blend()
+    assert not gains.is_blending
     fly(gains, 10)
     assert flies(gains, gain(1, 1))
     assert gains.saved.export() == {"gain": [[1, 1]]}
@@ -316,10 +317,10 @@ def test_a_riccati_part_does_not_change_a_learned_gain():
     gains = life()
     adopt(gains, FIRST, blend_time=4.0)
     assert gains.adopt_riccati(PART, 0.0, on_trust=False) is None
-    for _ in range(4):
+    for share in (0.25, 0.5, 0.75, 1):
         fly(gains, 1)
         assert np.allclose(gains.riccati, PART)
-    assert flies(gains, FIRST)
+        assert flies(gains, START + share * (FIRST - START))
 
 
 def test_an_adapting_gain_is_never_proven_or_saved():

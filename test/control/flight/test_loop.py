@@ -403,3 +403,14 @@ def test_no_riccati_gain_is_added_to_a_lowered_gain():
     rig.sound()
     rig.supply(PART, 6.0)
     assert rig.flies(START / 2)
+
+
+def test_a_return_to_the_riccati_gain_in_use_is_no_new_gain():
+    rig = Rig()
+    rig.supply(PART, 1.0)
+    in_use = rig.loop.gains.current
+    rig.guard.objection = "the other way"
+    rig.supply(-PART, DT)
+    rig.guard.objection = None
+    rig.supply(PART.copy(), DT)
+    assert rig.loop.gains.current is in_use
