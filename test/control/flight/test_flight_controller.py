@@ -333,3 +333,38 @@ def test_the_watchdog_hands_back_at_the_third_outage_in_a_row():
         ramp = bench.silence(0.3)
     assert bench.core.mode == "standby"
     assert len(ramp) >= 5
+
+
+def test_engaging_is_allowed_again_once_the_pilot_hands_back():
+    bench = Bench()
+    bench.ticks(5, bar=BAR)
+    bench.request("pilot_override", True)
+    bench.request("pilot_override", False)
+    bench.request("mode", "engaged")
+    assert bench.tick(bar=BAR)
+
+
+def test_the_bar_moves_no_faster_than_the_slew_rate():
+    assert Bench(slew_rate=2.0).tick().bar == pytest.approx([-2.0 * DT] * 2)
+
+
+def test_an_engaged_controller_steers_back_to_the_heading_it_holds():
+    bench = Bench(guidance__hold_heading=True)
+    assert bench.core.error == LEVEL
+    bench.tick(LEVEL)
+    assert bench.tick(state_with(psi=0.1)).bar[1] < 0
+
+
+def test_the_sample_that_hands_back_gets_no_command_and_the_ramp_follows():
+    bench = Bench()
+    for _ in range(3):
+        bench.ticks(5)
+        command = bench.tick(step=0.3)
+    assert command is None
+    assert bench.core.watchdog(bench.now + 0.02).bar != bench.core.watchdog(bench.now + 0.04).bar
+
+
+def test_handing_back_from_the_hard_envelope_ramps_from_the_first_watchdog_on():
+    bench = Bench(hardware=True, disengage_after=1.0, lateral__limit=0.5)
+    assert not all(bench.tick(state_with(phi=3.0)) for _ in range(30))  # up to the first refusal
+    assert bench.core.watchdog(bench.now).bar[1] == pytest.approx(-0.5 + DT)

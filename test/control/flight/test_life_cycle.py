@@ -149,6 +149,7 @@ def test_rollback_on_a_fault_leads_at_once_to_the_last_proven_gain():
     assert gains.set_aside("a gust")
     assert decided(gains, "rolled_back", "gust", FIRST)
     assert unproven.stage is Stage.SET_ASIDE
+    assert not gains.is_blending
     assert gains.proposal is None
     fly(gains, 1)
     assert flies(gains, FIRST)

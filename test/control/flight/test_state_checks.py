@@ -69,11 +69,11 @@ def test_states_are_stale_only_after_the_timeout():
 def test_accepted_dropped_and_gaps_are_counted():
     stream = Stream()
     assert stream.supervisor.rate == 0
-    stream.send(3)
-    stream.send(2, state=[])
-    stream.send(2, step=2 * PERIOD)
+    stream.send(3, step=2 * PERIOD)
+    stream.send(2, state=[])  # the third gap
+    stream.send(2)
     supervisor = stream.supervisor
-    assert (supervisor.accepted, supervisor.dropped, supervisor.gaps) == (5, 2, 2)
+    assert (supervisor.accepted, supervisor.dropped, supervisor.gaps) == (5, 2, 3)
 
 
 @pytest.mark.parametrize(("periods", "follows"), [(0.5, 0), (0.6, 1), (1.4, 1), (1.5, 0)])
