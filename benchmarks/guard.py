@@ -1,4 +1,4 @@
-"""Measures the guard on the nonlinear glider, and prints the tables in docs/safety.md."""
+"""Measures the guard on the nonlinear glider, and prints the tables in docs/safety_evidence.md."""
 
 import argparse
 import itertools
@@ -29,6 +29,7 @@ NO_ENVELOPES = {
     "longitudinal__envelope": [0] * 4,
     "lateral__envelope": [0] * 5,
 }
+AFTERMATH = 3.0  # s for which a gain's motion outlasts it
 HARMFUL = 1.1  # times the starting gain's cost of recovering from an upset
 
 
@@ -51,14 +52,20 @@ def ordinary_flight(seed):
 
 
 def _is_harmful(flight, alarm):
-    """Judge the gain that flew until an alarm on the true glider, servo included."""
-    index = [axis.name for axis in AXES].index(alarm["axis"])
-    problem = flight.controller.loops[index].learner.problem
-    changes = flight.decisions("accepted", *ALARMS)
-    earlier = [it for it in changes if it["axis"] == alarm["axis"] and it["time"] < alarm["time"]]
-    flown = (earlier[-1]["gain"] if earlier else None) or problem.gain[0]
-    costs = [_cost(flight, index, problem, gain) for gain in (flown, problem.gain[0])]
-    return costs[0] > HARMFUL * costs[1]
+    """Judge the gains that flew until an alarm on the true glider, servo included.
+
+    Either axis counts, because a violent motion in one throws the other about too.
+    """
+    changes = [it for it in flight.decisions("accepted", *ALARMS) if it["time"] < alarm["time"]]
+    for index, axis in enumerate(AXES):
+        problem = flight.controller.loops[index].learner.problem
+        own = [it for it in changes if it["axis"] == axis.name and it["gain"]]
+        first = sum(it["time"] < alarm["time"] - AFTERMATH for it in own)
+        start = _cost(flight, index, problem, problem.gain[0])
+        gains = [it["gain"] for it in own[max(first - 1, 0) :]]
+        if any(_cost(flight, index, problem, gain) > HARMFUL * start for gain in gains):
+            return True
+    return False
 
 
 def _cost(flight, index, problem, gain):

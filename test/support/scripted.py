@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from flexwing_control.control.flight.guard.guard import Alarm
+from flexwing_control.control.flight.guard.alarm import Alarm
 from flexwing_control.control.learner import Learner
 
 
@@ -58,12 +58,20 @@ class ScriptedGuard:
     def __init__(self):
         self.alarm = self.objection = None
         self.is_swinging = self.is_uneasy = self.is_alarmed = False
-        self.watched, self.rehearsed = [], []
+        self.is_building_up = self.is_uncured = False
+        self.watched, self.remembered, self.rehearsed = [], [], []
 
     def watch(self, error, command, gain, elapsed):
         self.watched.append((error, command, gain.tolist(), elapsed))
         raised, self.alarm = self.alarm, None
         return raised
+
+    def remember(self, error, elapsed):
+        self.remembered.append((error, elapsed))
+
+    def finds_no_cure(self):
+        verdict, self.is_uncured = self.is_uncured, False
+        return verdict
 
     def objection_to(self, gain, in_use):
         self.rehearsed.append((gain.tolist(), in_use.tolist()))

@@ -93,6 +93,8 @@ class Loop:
         """
         gains, guard = self.gains, self._guard
         self._is_flying = command is not None
+        if self.lost_control and guard and not (guard.is_alarmed or self._is_out_of_gains):
+            self.lost_control = None
         if guard and command is None:
             guard.remember(error, elapsed)
         elif guard and command is not None:
@@ -101,8 +103,6 @@ class Loop:
             elif guard.finds_no_cure() and gains.current.stage is Stage.LOWERED:
                 gains.undo_lowering()
                 self._lose_control("it oscillates whatever the gain")
-        if self.lost_control and guard and not (guard.is_alarmed or self._is_out_of_gains):
-            self.lost_control = None
         if self.riccati.is_waiting and not (self.frozen or upset):
             self.riccati.offer(BLEND_TIME)
             self._tell_learner()

@@ -89,6 +89,11 @@ def test_a_divergence_is_named_and_then_named_again_if_it_goes_on(growth, larges
     assert error(second) >= 1.9 * error(first)
 
 
+def test_an_error_that_creeps_on_far_from_trim_is_a_divergence():
+    assert not watch(lambda t: 1.5 - t / 200, 40)
+    assert not watch(lambda t: 1.1 + t / 200, 40)[0][1].oscillates
+
+
 def test_a_divergence_that_has_been_stopped_is_forgotten():
     guard = Guard(np.array([1.0]), [1.0, 1.0])
     assert len(watch(lambda t: 0.01 * math.exp(t), 4.7, guard=guard)) == 1

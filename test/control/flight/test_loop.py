@@ -1,6 +1,7 @@
 """One loop, between a scripted learner and a scripted guard."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -70,6 +71,7 @@ def test_the_learner_sees_every_sample_and_the_guard_only_those_that_were_flown(
     rig.fly(engaged=False)
     assert rig.learner.samples == [(STATE, APPLIED, ERROR, COMMAND), (STATE, APPLIED, ERROR, None)]
     assert rig.guard.watched == [(ERROR, COMMAND, START.tolist(), DT)]
+    assert rig.guard.remembered == [(ERROR, DT)]
 
 
 def test_the_learners_decisions_are_passed_on_once():
@@ -83,6 +85,7 @@ def test_the_learners_decisions_are_passed_on_once():
 def test_a_candidate_is_blended_in_on_probation_and_sooner_if_urgent(is_urgent, seconds):
     rig = Rig()
     assert rig.loop.status == "learning"
+    rig.guard.is_uneasy = True
     rig.offer(is_urgent=is_urgent)
     assert bool(rig.guard.watched) != is_urgent  # the old gain's motion is not held against it
     rig.fly(seconds - DT)
@@ -138,14 +141,28 @@ def test_an_objection_takes_back_an_unproven_gain_but_never_a_proven_one():
     assert rig.guard.watched
 
 
-def test_after_a_step_back_only_an_urgent_candidate_is_taken():
+def test_an_urgent_candidate_does_not_blind_a_guard_that_has_seen_nothing():
+    rig = Rig()
+    rig.offer(is_urgent=True)
+    assert rig.guard.watched
+
+
+def test_after_a_step_back_no_candidate_is_taken_however_urgent():
     rig = on_probation()
     rig.loop.step_back("a gust")
     assert rig.learner.fall_backs == rig.reasons("rolled_back") == ["a gust"]
-    rig.offer(engaged=False)
-    assert rig.flies(START)
     rig.offer(is_urgent=True, engaged=False)
-    assert rig.flies(BETTER)
+    assert rig.flies(START)
+
+
+@pytest.mark.parametrize("is_urgent", [False, True])
+def test_with_no_gain_left_an_urgent_candidate_is_taken_even_in_a_hold(is_urgent):
+    rig = on_probation()
+    rig.guard.is_alarmed = True
+    rig.sound(oscillates=False)
+    rig.sound(oscillates=False, has_returned=True)
+    rig.offer(is_urgent=is_urgent, engaged=False)
+    assert rig.flies(BETTER if is_urgent else START)
 
 
 def test_the_learner_is_told_when_a_hold_begins_and_ends():
@@ -185,7 +202,9 @@ def test_control_is_lost_once_and_for_as_long_as_the_trouble_lasts():
 def test_a_divergence_is_over_once_the_pilot_flies():
     rig = Rig()
     rig.sound(oscillates=False, has_returned=True)
+    assert rig.loop.lost_control
     rig.loop.disengage("lost control")
+    rig.fly(engaged=False)
     assert rig.loop.lost_control is None
 
 
@@ -218,6 +237,86 @@ def test_a_gain_that_oscillates_as_the_pilot_takes_over_is_neither_kept_nor_save
     assert rig.flies(START)
     assert "gain" not in rig.loop.gains.saved.export()
     assert "oscillating" in rig.reasons("rolled_back")[0]
+
+
+@pytest.mark.parametrize("way_out", ["step_back", "disengage"])
+@pytest.mark.parametrize(("is_turning", "kept"), [(False, START), (True, BETTER)])
+def test_a_proven_gain_is_blamed_for_motion_that_builds_up_except_in_a_turn(
+    way_out, is_turning, kept
+):
+    rig = on_probation()
+    rig.fly(10.0)
+    rig.guard.is_building_up = True
+    getattr(rig.loop, way_out)("a stall", is_turning)
+    assert rig.flies(kept)
+    assert ("gain" in rig.loop.gains.saved.export()) == is_turning
+    assert ["a stall" in it for it in rig.reasons("rolled_back")] == [True] * (not is_turning)
+    assert rig.learner.fall_backs == ["a stall"]
+    assert bool(rig.guard.watched) == (is_turning and way_out == "step_back")
+
+
+def test_disengaging_on_request_blames_no_gain_for_motion_that_builds_up():
+    rig = on_probation()
+    rig.guard.is_building_up = True
+    rig.loop.disengage(None)
+    assert rig.flies(BETTER)
+
+
+def test_a_cut_that_was_no_cure_is_undone_and_not_made_again():
+    rig = Rig()
+    rig.guard.is_uncured = True
+    rig.fly()
+    assert rig.loop.lost_control is None  # nothing had been lowered
+    rig.sound()
+    rig.guard.is_uncured = True
+    rig.fly()
+    assert "did not calm" in rig.reasons("raised")[0]
+    rig.sound()
+    rig.fly()
+    assert rig.flies(START)
+    assert "whatever the gain" in rig.loop.lost_control
+    rig.loop.reset()
+    rig.sound()
+    assert rig.flies(START / 2)
+    assert rig.loop.lost_control is None
+
+
+@pytest.mark.parametrize("guarded", [True, False])
+def test_a_gain_that_falls_to_zero_has_lost_control_until_there_is_another(guarded):
+    rig = Rig(guarded)
+    rig.offer(engaged=False)
+    rig.offer(0 * START, engaged=False)
+    rig.fly(2 * DT)
+    assert ("now zero" in str(rig.loop.lost_control)) == guarded
+    rig.offer(engaged=False)
+    rig.fly()
+    assert rig.loop.lost_control is None
+
+
+def test_a_loop_may_start_from_a_zero_gain_and_be_reset_to_it():
+    loop = Loop(ScriptedLearner(replace(PROBLEM, gain=0 * START)), ScriptedGuard())
+    loop.engage()
+    assert loop.lost_control is None
+    loop.restore({"gain": BETTER.tolist()})
+    loop.reset()
+    assert loop.lost_control is None
+
+
+@pytest.mark.parametrize(("saved", "is_kept"), [(START / 2, True), (2 * START, False)])
+def test_a_saved_gain_is_not_blamed_if_the_starting_gain_would_oscillate_worse(saved, is_kept):
+    rig = Rig()
+    rig.loop.restore({"gain": saved.tolist()})
+    rig.sound()
+    assert ("gain" in rig.loop.gains.saved.export()) == is_kept
+    assert rig.flies(START / 2 if is_kept else START)
+
+
+def test_a_reset_from_the_starting_gain_leaves_the_file_alone():
+    rig = Rig()
+    rig.loop.restore({"gain": BETTER.tolist()})
+    rig.loop.step_back("a gust")
+    rig.loop.reset()
+    assert rig.loop.gains.saved.export() == {"gain": BETTER.tolist()}
 
 
 def test_freezing_holds_the_gain_against_blends_candidates_and_adapting_and_stops_probing():
@@ -304,7 +403,9 @@ def test_a_restored_gain_must_prove_itself_and_a_fault_does_not_cost_it_its_file
     rig.fly()
     rig.loop.step_back("a gust")
     assert rig.flies(START)
-    rig.offer(PART, is_urgent=True, engaged=False)
+    rig.fly(5.0)
+    rig.offer(PART, engaged=False)
+    assert rig.flies(PART)
     assert rig.loop.gains.saved.export()["gain"] == file["gain"]
 
 
@@ -348,7 +449,40 @@ def test_a_riccati_gain_that_the_guard_objects_to_is_refused_once_and_never_flow
     (refusal,) = [it for it in rig.loop.take_decisions() if it.action == "refused"]
     assert "the other way" in refusal.reason
     assert np.array_equal(refusal.gain, START - PART)
-    rig.supply(0 * PART, 1.0)  # taking the Riccati part out needs no permission
+    rig.guard.objection = None
+    rig.loop.reset()
+    rig.fly(1.0)
+    assert rig.flies(START - PART)
+
+
+@pytest.mark.parametrize("objection", [None, "the other way"])
+def test_an_unflown_riccati_gain_is_rehearsed_on_engaging(objection):
+    rig = Rig()
+    rig.loop.supply_riccati(PART, at_once=True)
+    rig.guard.objection = objection
+    rig.loop.engage()
+    assert rig.guard.rehearsed[-1] == ((START + PART).tolist(), START.tolist())
+    assert rig.flies(START if objection else START + PART)
+    assert [objection in it for it in rig.reasons("rolled_back")] == [True] * bool(objection)
+
+
+def test_engaging_rehearses_no_gain_that_has_flown_or_passed_a_gate():
+    flown, learned = Rig(), Rig()
+    flown.supply(PART, 11.0)
+    learned.offer(engaged=False)
+    for rig in (flown, learned):
+        rig.guard.objection = "the other way"
+        rig.loop.engage()
+        assert not rig.reasons("rolled_back")
+        assert rig.guard.watched == []
+
+
+def test_a_riccati_gain_on_probation_outlasts_a_takeover_but_not_a_step_back():
+    rig = Rig()
+    rig.supply(PART, 2.0)
+    rig.loop.disengage("a takeover")
+    assert rig.flies(START + PART)
+    rig.loop.step_back("a gust")
     assert rig.flies(START)
 
 

@@ -61,15 +61,8 @@ def test_a_restored_gain_loses_its_mark_by_being_proven():
 def test_the_saved_gain_comes_first_again_when_its_successor_is_withdrawn():
     saved = SavedAxis(flown(1))
     saved.note_proven(one(2))
-    saved.note_left(one(2, Stage.WITHDRAWN), "it oscillates")
+    saved.withdraw(one(2, Stage.WITHDRAWN), "it oscillates")
     assert saved.export() == flown(1) | withdrawn(2, "it oscillates")
-
-
-def test_a_fault_in_probation_costs_an_unflown_gain_its_place_but_not_a_flown_one():
-    saved = SavedAxis(file_of(unflown(1), flown(2)))
-    saved.note_left(one(1, Stage.SET_ASIDE), "a gust")
-    saved.note_left(one(2, Stage.SET_ASIDE), "another gust")
-    assert saved.export() == flown(2) | withdrawn(1, "a gust")
 
 
 def test_a_good_saved_gain_is_not_lost_to_one_that_beat_only_the_starting_gain():

@@ -21,6 +21,9 @@ SMALL = {2.0: 0.2, 4.0: 0.1, 8.0: 0.1}
 EXPONENTIAL_BLOCKS = 8
 #: The logarithm's rise in one block, over its scatter about a line. Rough air reaches about 3.
 STRAIGHT = 3.5
+#: Growth that saturation has slowed can miss both tests. Staying this far out, and coming no
+#: nearer, for this many of the longest blocks is a divergence too.
+FAR, LASTING_BLOCKS = 1.0, 3
 #: Growth that has reached this share of the size that condemns it is grounds for suspicion.
 SUSPECT = 0.5
 #: Motion is building up while one block of this length, in s, exceeds the one before.
@@ -57,7 +60,7 @@ class GrowthMeter:
             if self._blocks % 2 ** (index + 1):
                 break
             size = sqrt((size * size + sizes[-2] * sizes[-2]) / 2)
-        self.progress = max(self._progress)
+        self.progress = max(*self._progress, _stays_far(self._sizes[-1]))
         return True
 
 
@@ -68,6 +71,13 @@ def _progress(sizes: deque[float], small: float | None) -> float:
     if size >= SUSPECT * LARGE and _is_rising(list(sizes)[-RISING_BLOCKS:]):
         return size / LARGE
     return 0.0
+
+
+def _stays_far(sizes: deque[float]) -> bool:
+    if len(sizes) < LASTING_BLOCKS or sizes[-1] < FAR:
+        return False
+    last = list(sizes)[-LASTING_BLOCKS:]
+    return min(last) >= FAR and last[-1] > last[0]
 
 
 def _is_rising(sizes: Sequence[float]) -> bool:
