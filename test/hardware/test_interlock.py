@@ -320,6 +320,18 @@ def test_commands_are_slow_if_they_miss_most_states(answers_one_in, slow_rate):
     assert rig.interlock.slow_command_rate(rig.now + TIMEOUT + STEP) == 0
 
 
+def test_slow_commands_are_not_held_against_the_next_engagement():
+    rig = Rig()
+    for _ in range(12):
+        rig.fly(3 * STEP, bar=None)
+        rig.fly()
+    assert rig.interlock.slow_command_rate(rig.now)
+    rig.fly(3.0, bar=None)
+    for _ in range(40):
+        rig.fly()
+        assert rig.interlock.slow_command_rate(rig.now) == 0
+
+
 @pytest.mark.parametrize(("age_ms", "states"), [(0, 1), (150, 1), (151, 0), (60_000, 0)])
 def test_a_velocity_of_too_great_an_age_makes_no_state(age_ms, states):
     rig = Rig()

@@ -368,3 +368,65 @@ def test_handing_back_from_the_hard_envelope_ramps_from_the_first_watchdog_on():
     bench = Bench(hardware=True, disengage_after=1.0, lateral__limit=0.5)
     assert not all(bench.tick(state_with(phi=3.0)) for _ in range(30))  # up to the first refusal
     assert bench.core.watchdog(bench.now).bar[1] == pytest.approx(-0.5 + DT)
+
+
+@pytest.mark.parametrize(
+    ("status", "mode"),
+    [
+        ({"holding": False}, "standby"),
+        ({"holding": True}, "engaged"),
+        ({}, "engaged"),
+        ({"holding": False, "faults": {"link_unchecked": "starting"}}, "engaged"),
+    ],
+)
+def test_a_link_that_does_not_take_the_servos_within_a_second_ends_the_flight(status, mode):
+    bench = Bench()
+    bench.request("link", HEALTHY_LINK | status)
+    assert all(bench.ticks(100))
+    bench.ticks(4)
+    assert bench.core.mode == mode
+    if mode == "standby":
+        assert "commands reach it" in bench.events("mode")[-1]["reason"]
+        bench.ticks(90)
+        assert bench.faults == ["not_holding"]
+        bench.ticks(20)
+        assert bench.faults == []
+
+
+def test_the_link_has_a_new_second_to_take_the_servos_after_an_outage():
+    bench = Bench()
+    bench.request("link", HEALTHY_LINK | {"holding": False})
+    bench.ticks(60)
+    bench.tick(step=0.5)
+    assert all(bench.ticks(90))
+
+
+def test_a_real_aircraft_is_not_engaged_without_the_guard():
+    bench = Bench(mode="standby", guard=False)
+    bench.ticks(10)
+    bench.request("mode", "engaged")
+    bench.request("mode", "standby")
+    bench.request("link", HEALTHY_LINK)
+    with pytest.raises(InputError, match="guard is false"):
+        bench.request("mode", "engaged")
+
+
+def test_a_real_aircraft_is_not_taken_back_after_a_long_outage_whatever_the_settings():
+    bench = Bench(hardware=True)
+    bench.ticks(10)
+    assert bench.tick(step=1.1) is None
+    assert bench.core.mode == "standby"
+
+
+@pytest.mark.parametrize("trouble", ["envelope", "pilot_override"])
+@pytest.mark.parametrize("is_turning", [False, True])
+def test_a_turn_excuses_the_lateral_gain_alone(guards, trouble, is_turning):
+    bench, *_ = scripted(guidance__hold_heading=True)
+    bench.request("restore", SAVED | {"lateral": {"gain": [[0.0, 0.0, -1.0, -1.0, -1.0]]}})
+    bench.request("heading", 2.0 * is_turning)
+    bench.ticks(3, LEVEL)
+    for guard in guards:
+        guard.is_building_up = True
+    bench.request("fault", [trouble, "trouble"])
+    kept = ["gain" in loop.gains.saved.export() for loop in bench.core.loops]
+    assert kept == [False, is_turning]

@@ -7,7 +7,7 @@ from flexwing_control.control.flight.faults import Fault, Faults
 from flexwing_control.control.flight.link_status import LinkStatus, LinkWatch, read_link_status
 
 CONFIGURED, CAPTURED = {"trim.bar": [0.0, 0.0]}, {"trim.bar": [0.1, 0.2]}
-LATE = LinkStatus({Fault.LINK_DELAY: "100 ms"}, CAPTURED, True)
+LATE = LinkStatus({Fault.LINK_DELAY: "100 ms"}, CAPTURED, True, holding=True)
 
 
 def test_a_status_is_read_back_from_its_text_or_its_value():
