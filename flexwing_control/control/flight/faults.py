@@ -206,7 +206,7 @@ class Faults:
     def report(self, fault: Fault, reason: str, until: float | None = None) -> None:
         """Raise a fault, which ``expire`` clears at ``until`` if that is given."""
         is_new = fault not in self.reasons
-        self.reasons[fault] = reason
+        self.reasons[fault] = reason = reason or fault.label
         if until is not None:
             self._expiries[fault] = until
         if is_new:

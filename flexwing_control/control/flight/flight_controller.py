@@ -132,6 +132,7 @@ class FlightController:
         guarded = self.guidance.whole_error(self.error)
         for index, loop in enumerate(self.loops):
             states, own_bar = AXES[index].states, bar and [bar[index]]
+            loop.paused = paused
             loop.advance(guarded[states], own_bar, elapsed * loop.period / self._dt, upset)
             if idle or paused or not supervisor.follows_previous:
                 loop.interrupt()
@@ -222,7 +223,7 @@ class FlightController:
 
     def _ask_loops(self, ask: Callable[[str, Loop], None]) -> None:
         """A request succeeds if either axis can follow it."""
-        refusals = []
+        refusals, before = [], [loop.gain for loop in self.loops]
         for axis, loop in zip(AXES, self.loops, strict=True):
             try:
                 ask(axis.name, loop)
@@ -230,7 +231,9 @@ class FlightController:
                 refusals.append(f"{axis.name}: {refusal}")
         if len(refusals) == len(AXES):
             raise InputError("; ".join(refusals))
-        if self.supervisor.accepted:
+        has_jumped = not all(map(np.array_equal, before, [loop.gain for loop in self.loops]))
+        # A fade that began afresh with each repeated request would hold the bar still.
+        if self.supervisor.accepted and (has_jumped or not self.output.is_fading):
             self.output.transfer()
 
     def _supply_riccati(self, gain: list[float]) -> None:

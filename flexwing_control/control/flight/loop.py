@@ -1,6 +1,7 @@
 """One feedback loop: a learner, the life cycle of its gain, and the guard over both."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from itertools import count
 from math import isfinite
 from operator import mul
@@ -37,6 +38,8 @@ class Loop:
         self.gains = GainLifeCycle(learner.gain, self.period)
         self.riccati = RiccatiSupply(self.gains, guard)
         self.frozen = False
+        #: Set by the owner while a fault forbids learning.
+        self.paused = False
         #: Set while the trouble lasts and no gain is left to step back to. The owner hands back.
         self.lost_control: str | None = None
         #: What the learner raised. It is not called again until a reset.
@@ -227,7 +230,7 @@ class Loop:
         gain = learner.gain
         if gain.shape != gains.flying.shape or not isfinite(sum(gain.ravel().tolist())):
             raise UnflyableOutput("its gain is not a finite matrix of the starting gain's shape")
-        if self.frozen or (self._guard and gains.is_holding):
+        if self.frozen or (self._guard and (self.paused or gains.is_holding)):
             learner.gain = gains.flying
         else:
             gains.adapt(gain)
@@ -239,7 +242,9 @@ class Loop:
         if objection:
             self._set_aside(objection)
         elif candidate and self._may_take(candidate):
-            as_matrix("its gain", candidate.gain, gains.flying.shape)
+            candidate = replace(
+                candidate, gain=as_matrix("its gain", candidate.gain, self.gain.shape)
+            )
             if self._apply_gains:
                 self._adopt(candidate)
             else:
@@ -249,7 +254,7 @@ class Loop:
     def _may_take(self, candidate: Candidate) -> bool:
         """An estimate, however urgent, does not undo a step back while there is a gain to fly."""
         is_last_hope = candidate.is_urgent and self.lost_control is not None
-        return not self.frozen and (is_last_hope or not self.gains.is_holding)
+        return not (self.frozen or self.paused) and (is_last_hope or not self.gains.is_holding)
 
     def _adopt(self, candidate: Candidate, source: Source = Source.LEARNED) -> None:
         blend_time = URGENT_BLEND_TIME if candidate.is_urgent else BLEND_TIME

@@ -32,6 +32,10 @@ class Output:
         self._offset = self.bar
         self._offset_share = 0.0
 
+    @property
+    def is_fading(self) -> bool:
+        return self._offset_share > 0.0
+
     def transfer(self, bar: Sequence[float] | None = None) -> None:
         """Make the next command start from ``bar``, or else from the last command."""
         if bar is not None:

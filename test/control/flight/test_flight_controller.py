@@ -430,3 +430,43 @@ def test_a_turn_excuses_the_lateral_gain_alone(guards, trouble, is_turning):
     bench.request("fault", [trouble, "trouble"])
     kept = ["gain" in loop.gains.saved.export() for loop in bench.core.loops]
     assert kept == [False, is_turning]
+
+
+def test_a_fault_with_no_reason_still_forbids_engaging():
+    bench = Bench(mode="standby")
+    bench.ticks(10)
+    bench.request("link", {"faults": {"link_lost": ""}})
+    with pytest.raises(InputError, match="link_lost"):
+        bench.request("mode", "engaged")
+
+
+@pytest.mark.parametrize("name", ["freeze", "reset"])
+def test_a_request_that_is_repeated_does_not_hold_the_bar_still(name):
+    bench = Bench()
+    bench.ticks(5, LEVEL)
+    for _ in range(120):
+        bench.request(name, False)
+        command = bench.tick()
+    assert command.bar == pytest.approx(Bench().tick().bar, abs=0.01)
+
+
+def test_a_gain_that_jumps_during_a_fade_is_faded_too():
+    bench, *_ = scripted()
+    bench.request("restore", SAVED)
+    bench.tick()
+    bench.request("freeze", False)
+    before = bench.ticks(5)[-1]
+    bench.request("revert")
+    assert bench.tick().bar == pytest.approx(before.bar)
+
+
+@pytest.mark.parametrize(("step", "is_taken"), [(DT, True), (2 * DT, False)])
+@pytest.mark.parametrize(
+    "script", [{"candidate": Candidate(np.array(PITCH_GAIN), "flat")}, {"gain": gain(*PITCH_GAIN)}]
+)
+def test_no_gain_comes_in_while_a_fault_forbids_learning(script, step, is_taken):
+    bench, pitch, _ = scripted()
+    bench.ticks(120, step=step)
+    pitch.script = script
+    bench.ticks(110, step=step)
+    assert (bench.gains[0] == [PITCH_GAIN]) == is_taken
