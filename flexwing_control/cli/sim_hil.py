@@ -46,7 +46,7 @@ def run(args: argparse.Namespace, options: FlightOptions) -> int:
 
 
 def _fly(nodes: list[NodeSpec], flight: EmulatedFlight, connection: str) -> dict[str, Any]:
-    controller = nodes[1]
+    link, controller, *others = nodes  # the controller stops first, or it would report a fault
     listeners = 1 + any(node.executable == "recorder_node" for node in nodes)
     with stop_signals() as caught:
         from flexwing_control.nodes.monitor import monitoring
@@ -54,7 +54,7 @@ def _fly(nodes: list[NodeSpec], flight: EmulatedFlight, connection: str) -> dict
 
         with (
             monitoring(controller) as monitor,
-            NodeProcesses(nodes) as processes,
+            NodeProcesses([controller, link, *others]) as processes,
             _in_the_air(flight, connection) as flying,
             StatusLine() as status,
         ):

@@ -171,6 +171,8 @@ class ControllerNode(FlexwingNode):
 
     def _engage(self) -> str:
         self._count_publishers()
+        if objection := self._core.supervisor.objection_to_engaging(self._now()):
+            raise InputError(objection)  # the launcher asks early and often, which is no event
         return self._request("mode", ENGAGED)
 
     def _on_link(self, message: String) -> None:

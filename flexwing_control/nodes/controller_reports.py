@@ -40,6 +40,9 @@ class ControllerReports:
         self._batches = node.create_publisher(String, "journal", messages.latched(KEPT_BATCHES))
         self._airspeed = node.create_publisher(Bool, "following_airspeed", messages.latched())
         self._follows_airspeed: bool | None = None
+        self._flight_is_over = False
+        if not core.supervisor.has_pilot:
+            node.create_subscription(String, "flight", self._on_flight, messages.latched())
         self._publish_telemetry()
         node.every(JOURNAL_PERIOD, lambda _: self._publish_journal())
         if not node.settings["lockstep"]:
@@ -62,7 +65,7 @@ class ControllerReports:
             event = self._core.events.popleft()
             kinds.add(event["kind"])
             self._events.publish(String(data=json.dumps(event)))
-            if line := describe_event(event):
+            if not self._flight_is_over and (line := describe_event(event)):
                 messages.log(self._node, event_level(event), line)
         if self._core.follows_airspeed != self._follows_airspeed:
             self._follows_airspeed = self._core.follows_airspeed
@@ -79,6 +82,10 @@ class ControllerReports:
     def diagnose(self) -> Diagnosis:
         level, message, values = health(self._core)
         return Diagnosis((OK, WARN, ERROR)[level], message, values | self.latency.take("latency"))
+
+    def _on_flight(self, message: String) -> None:
+        """States stop when a simulation ends, and that is no error to log."""
+        self._flight_is_over = json.loads(message.data)["finished"]
 
     def _publish_telemetry(self) -> None:
         self._reported_ns = self._core.stamp_ns

@@ -11,7 +11,7 @@ from rclpy.node import Node
 from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 
-from flexwing_control.control.flight.telemetry import describe_event, gain_names
+from flexwing_control.control.flight.telemetry import describe_event, event_level, gain_names
 from flexwing_control.nodes.executor import make_executor, start_ros
 from flexwing_control.nodes.messages import latched
 from flexwing_control.settings.node_spec import NodeSpec
@@ -65,8 +65,9 @@ class Monitor(Node):
 
     def _on_event(self, message: String) -> None:
         self._heard = True
-        is_over = self._summary and self._summary["finished"]  # then states stop, as they should
-        if not is_over and (line := describe_event(json.loads(message.data))):
+        event = json.loads(message.data)
+        # The nodes print their own warnings and errors.
+        if not event_level(event) and (line := describe_event(event)):
             self._news.append(line)
 
     def _on_learning(self, message: JointState) -> None:

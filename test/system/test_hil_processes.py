@@ -16,6 +16,7 @@ def test_sim_hil_engages_flies_and_reports_like_any_flight(ros):
     assert run.returncode == 0, run.stderr
     result = json.loads(run.stdout)
     assert result["ticks"] == 200
+    assert "mode engaged" in run.stderr
     assert result["missed"] < 200
     for axis in result["axes"].values():
         assert {"gain", "cost_ratio", "flight_cost", "settling_s"} <= set(axis)
