@@ -59,6 +59,7 @@ class ScriptedGuard:
         self.alarm = self.objection = None
         self.is_swinging = self.is_uneasy = self.is_alarmed = False
         self.is_building_up = self.is_uncured = False
+        self.turning_samples = 0
         self.watched, self.remembered, self.rehearsed = [], [], []
 
     def watch(self, error, command, gain, elapsed):
@@ -68,6 +69,9 @@ class ScriptedGuard:
 
     def remember(self, error, elapsed):
         self.remembered.append((error, elapsed))
+
+    def note_turn(self):
+        self.turning_samples += 1
 
     def finds_no_cure(self):
         verdict, self.is_uncured = self.is_uncured, False

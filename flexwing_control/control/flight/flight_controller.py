@@ -93,6 +93,8 @@ class FlightController:
         engaged = self.mode == ENGAGED
         state, error = self.guidance.track(sample.state, engaged)
         self.error = error
+        pitch, roll = self.loops
+        roll.is_turning = self.guidance.is_turning
         if not engaged:
             self._unlearned = (state, sample.bar, None)
             return None
@@ -101,7 +103,6 @@ class FlightController:
             self._take_over_due = False
             self.output.transfer(applied)
         probing = not self.faults.learning_paused
-        pitch, roll = self.loops
         wanted = pitch.command(error[LONGITUDINAL], probing) + roll.command(error[LATERAL], probing)
         command = Command(sample.stamp_ns, self.output.shape(wanted, supervisor.step))
         self._unlearned = (state, applied, command)
@@ -274,8 +275,8 @@ class FlightController:
             if reason is None or self.mode != ENGAGED:
                 continue
             if fault.row.response is Response.STEP_BACK:
-                for index, loop in enumerate(self.loops):
-                    loop.step_back(f"{fault.label}: {reason}", self._is_turning(index))
+                for loop in self.loops:
+                    loop.step_back(f"{fault.label}: {reason}")
                 self._hear_loops(now)
             elif fault in PILOT_HAS_SERVOS:
                 self._set_mode(SHADOW, reason)
@@ -291,11 +292,8 @@ class FlightController:
         if was_engaged:
             self.guidance.drop_targets()
             for index, loop in enumerate(self.loops):
-                loop.disengage(reason if is_trouble else None, self._is_turning(index))
+                loop.disengage(reason if is_trouble else None)
                 self._publish_decisions(index)
-
-    def _is_turning(self, index: int) -> bool:
-        return self.guidance.is_turning and "psi" in AXES[index].state_names
 
     def _disengage_if_silent_for(self, silence: float) -> None:
         longest = self._disengage_after

@@ -40,6 +40,8 @@ class Loop:
         self.frozen = False
         #: Set by the owner while a fault forbids learning.
         self.paused = False
+        #: Set by the owner during a commanded turn, whose growing motion is no gain's fault.
+        self.is_turning = False
         #: Set while the trouble lasts and no gain is left to step back to. The owner hands back.
         self.lost_control: str | None = None
         #: What the learner raised. It is not called again until a reset.
@@ -101,6 +103,8 @@ class Loop:
         if guard and command is None:
             guard.remember(error, elapsed)
         elif guard and command is not None:
+            if self.is_turning:
+                guard.note_turn()
             if alarm := guard.watch(error, command, gains.flying, elapsed):
                 self._answer(alarm)
             elif guard.finds_no_cure() and gains.current.stage is Stage.LOWERED:
@@ -143,10 +147,10 @@ class Loop:
         """Note that the next sample does not follow the previous one."""
         self._call(self.learner.interrupt)
 
-    def step_back(self, trouble: str, is_turning: bool = False) -> None:
+    def step_back(self, trouble: str) -> None:
         """Stop probing, and fly the last proven gain that had no part in the trouble."""
         self._call(self.learner.fall_back, trouble)
-        self._withdraw_if_suspect(trouble, is_turning)
+        self._withdraw_if_suspect(trouble)
         self._set_aside(trouble)
 
     def engage(self) -> None:
@@ -154,12 +158,12 @@ class Loop:
         self._restart_guard()
         self._tell_learner()
 
-    def disengage(self, trouble: str | None, is_turning: bool = False) -> None:
+    def disengage(self, trouble: str | None) -> None:
         """Someone else flies from here, because of ``trouble`` or else on request."""
         self._is_flying = False
         if self._guard is None:
             return
-        self._withdraw_if_suspect(trouble, is_turning)
+        self._withdraw_if_suspect(trouble)
         if trouble:
             self._call(self.learner.fall_back, trouble)
             # A Riccati gain may be all the feedback that there is. Its probation starts afresh.
@@ -265,12 +269,12 @@ class Loop:
             self._restart_guard()
         self._tell_learner()
 
-    def _withdraw_if_suspect(self, trouble: str | None, is_turning: bool) -> None:
-        """The guard will not get to finish its judgement. A turn builds up motion blamelessly."""
+    def _withdraw_if_suspect(self, trouble: str | None) -> None:
+        """The guard will not get to finish its judgement."""
         guard, in_use = self._guard, self.gains.current
         if guard and guard.is_swinging:
             self.gains.withdraw(f"it was oscillating; {trouble or 'disengaged on request'}")
-        elif guard and trouble and guard.is_building_up and not is_turning:
+        elif guard and trouble and guard.is_building_up and not self.is_turning:
             self.gains.withdraw(f"its motion was building up; {trouble}")
         if self.gains.current is not in_use:
             self._restart_guard()

@@ -430,6 +430,7 @@ def test_a_turn_excuses_the_lateral_gain_alone(guards, trouble, is_turning):
     bench.request("fault", [trouble, "trouble"])
     kept = ["gain" in loop.gains.saved.export() for loop in bench.core.loops]
     assert kept == [False, is_turning]
+    assert [guard.turning_samples for guard in guards] == [0, 3 * is_turning]
 
 
 def test_a_fault_with_no_reason_still_forbids_engaging():

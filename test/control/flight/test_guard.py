@@ -89,6 +89,21 @@ def test_a_divergence_is_named_and_then_named_again_if_it_goes_on(growth, larges
     assert error(second) >= 1.9 * error(first)
 
 
+def test_small_growth_is_passed_over_if_it_is_slower_than_wind_drifts_or_spans_a_turn():
+    def alarms(rate, turns):
+        guard = Guard(np.array([1.0]), [1.0, 1.0])
+        return watch(
+            lambda t: 0.02 * math.exp(rate * t),
+            3 / rate,
+            guard=guard,
+            extra=lambda t: (turns and guard.note_turn()) or 0.0,
+        )
+
+    assert alarms(0.08, turns=False)
+    assert not alarms(0.08, turns=True)
+    assert not alarms(0.03, turns=False)
+
+
 def test_an_error_that_creeps_on_far_from_trim_is_a_divergence():
     assert not watch(lambda t: 1.5 - t / 200, 40)
     assert not watch(lambda t: 1.1 + t / 200, 40)[0][1].oscillates

@@ -247,7 +247,8 @@ def test_a_proven_gain_is_blamed_for_motion_that_builds_up_except_in_a_turn(
     rig = on_probation()
     rig.fly(10.0)
     rig.guard.is_building_up = True
-    getattr(rig.loop, way_out)("a stall", is_turning)
+    rig.loop.is_turning = is_turning
+    getattr(rig.loop, way_out)("a stall")
     assert rig.flies(kept)
     assert ("gain" in rig.loop.gains.saved.export()) == is_turning
     assert ["a stall" in it for it in rig.reasons("rolled_back")] == [True] * (not is_turning)

@@ -7,7 +7,7 @@ for growth from block to block. Sizes are in the guard's unit, in which 1 is far
 from collections import deque
 from collections.abc import Sequence
 from itertools import pairwise
-from math import log, sqrt
+from math import inf, log, sqrt
 
 SHORTEST_BLOCK = 0.125  # s
 LENGTHS = 7  # so the longest is 8 s, in which growth at 0.04 /s makes a factor of 1.38
@@ -19,6 +19,8 @@ RISING_BLOCKS, LARGE = 5, 0.8
 #: The size that condemns it, by the blocks' length in s.
 SMALL = {2.0: 0.2, 4.0: 0.1, 8.0: 0.1}
 EXPONENTIAL_BLOCKS = 8
+#: In 1/s. A wind that changes slowly can draw the trim away at up to about 0.03.
+SLOWEST_RATE = 0.035
 #: The logarithm's rise in one block, over its scatter about a line. Rough air reaches about 3.
 STRAIGHT = 3.5
 #: Growth that saturation has slowed can miss both tests. Staying this far out, and coming no
@@ -40,8 +42,13 @@ class GrowthMeter:
         self.building = 0.0
         self._sum = self._time = 0.0
         self._blocks = 0
+        self._since_turn = inf  # s
         self._sizes: list[deque[float]] = [deque(maxlen=EXPONENTIAL_BLOCKS) for _ in range(LENGTHS)]
         self._progress = [0.0] * LENGTHS
+
+    def note_turn(self) -> None:
+        """A commanded turn makes the error grow, so small growth that spans one is passed over."""
+        self._since_turn = 0.0
 
     def completes_block(self, squared_error: float, elapsed: float) -> bool:
         self._sum += squared_error * elapsed
@@ -49,6 +56,7 @@ class GrowthMeter:
         if self._time < SHORTEST_BLOCK:
             return False
         self.size = size = sqrt(self._sum / self._time)
+        self._since_turn += self._time
         self._sum = self._time = 0.0
         self._blocks += 1
         for index, sizes in enumerate(self._sizes):
@@ -56,7 +64,10 @@ class GrowthMeter:
             if block == BUILDING_BLOCK:
                 self.building = size if sizes and size > sizes[-1] else 0.0
             sizes.append(size)
-            self._progress[index] = _progress(sizes, SMALL.get(block))
+            spans_turn = self._since_turn < EXPONENTIAL_BLOCKS * block
+            self._progress[index] = _progress(
+                sizes, block, None if spans_turn else SMALL.get(block)
+            )
             if self._blocks % 2 ** (index + 1):
                 break
             size = sqrt((size * size + sizes[-2] * sizes[-2]) / 2)
@@ -64,9 +75,9 @@ class GrowthMeter:
         return True
 
 
-def _progress(sizes: deque[float], small: float | None) -> float:
+def _progress(sizes: deque[float], block: float, small: float | None) -> float:
     size = sizes[-1]
-    if small and size >= SUSPECT * small and _is_exponential(sizes):
+    if small and size >= SUSPECT * small and _is_exponential(sizes, block):
         return size / small
     if size >= SUSPECT * LARGE and _is_rising(list(sizes)[-RISING_BLOCKS:]):
         return size / LARGE
@@ -85,7 +96,7 @@ def _is_rising(sizes: Sequence[float]) -> bool:
     return len(sizes) == RISING_BLOCKS and all(new > LEAST_GROWTH * old for old, new in steps)
 
 
-def _is_exponential(sizes: Sequence[float]) -> bool:
+def _is_exponential(sizes: Sequence[float], block: float) -> bool:
     """Fit a line to the logarithms."""
     if len(sizes) < EXPONENTIAL_BLOCKS or not all(sizes):
         return False
@@ -94,4 +105,4 @@ def _is_exponential(sizes: Sequence[float]) -> bool:
     points = [(block - (len(logs) - 1) / 2, value - mean) for block, value in enumerate(logs)]
     slope = sum(x * y for x, y in points) / sum(x * x for x, _ in points)
     scatter = sqrt(sum((y - slope * x) ** 2 for x, y in points) / len(points))
-    return slope > log(LEAST_GROWTH) and slope > STRAIGHT * scatter
+    return slope > max(log(LEAST_GROWTH), SLOWEST_RATE * block) and slope > STRAIGHT * scatter

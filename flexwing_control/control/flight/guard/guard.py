@@ -103,6 +103,9 @@ class Guard:
                 return "it would have moved the bar the other way"
         return None
 
+    def note_turn(self) -> None:
+        self._growth.note_turn()
+
     def remember(self, error: Sequence[float], elapsed: float) -> None:
         """Take a sample without judging it, as while someone else flies."""
         self._now = now = self._now + elapsed
