@@ -451,16 +451,6 @@ def test_a_request_that_is_repeated_does_not_hold_the_bar_still(name):
     assert command.bar == pytest.approx(Bench().tick().bar, abs=0.01)
 
 
-def test_a_gain_that_jumps_during_a_fade_is_faded_too():
-    bench, *_ = scripted()
-    bench.request("restore", SAVED)
-    bench.tick()
-    bench.request("freeze", False)
-    before = bench.ticks(5)[-1]
-    bench.request("revert")
-    assert bench.tick().bar == pytest.approx(before.bar)
-
-
 @pytest.mark.parametrize(("step", "is_taken"), [(DT, True), (2 * DT, False)])
 @pytest.mark.parametrize(
     "script", [{"candidate": Candidate(np.array(PITCH_GAIN), "flat")}, {"gain": gain(*PITCH_GAIN)}]
@@ -471,3 +461,32 @@ def test_no_gain_comes_in_while_a_fault_forbids_learning(script, step, is_taken)
     pitch.script = script
     bench.ticks(110, step=step)
     assert (bench.gains[0] == [PITCH_GAIN]) == is_taken
+
+
+def test_a_guarded_controller_engages_behind_a_healthy_link():
+    bench = Bench(mode="standby")
+    bench.request("link", HEALTHY_LINK)
+    bench.ticks(10)
+    bench.request("mode", "engaged")
+    assert bench.tick()
+
+
+def test_behind_a_link_a_state_that_freezes_is_not_flown_on():
+    bench = Bench()
+    bench.request("link", HEALTHY_LINK)
+    for tick in range(30):
+        bench.tick(state_with(theta=tick / 1000))
+    assert bench.ticks(60, LEVEL)[-1] is None
+    assert "stuck_sensor" in bench.faults
+
+
+@pytest.mark.parametrize("is_fading", [False, True])
+def test_a_request_never_makes_the_bar_jump(is_fading):
+    bench, pitch, _ = scripted()
+    pitch.script = {"probing": [0.2]}
+    bench.ticks(2)
+    if is_fading:
+        bench.request("restore", SAVED)
+    before = bench.ticks(5)[-1]
+    bench.request(*(("reset", None) if is_fading else ("freeze", True)))
+    assert bench.tick().bar == pytest.approx(before.bar)

@@ -549,3 +549,20 @@ def test_a_return_to_the_riccati_gain_in_use_is_no_new_gain():
     rig.guard.objection = None
     rig.supply(PART.copy(), DT)
     assert rig.loop.gains.current is in_use
+
+
+def test_a_reset_raises_a_lowered_gain_that_a_learned_one_flies_over():
+    rig = Rig()
+    rig.sound()
+    rig.fly(5.0)
+    rig.offer(engaged=False)
+    assert rig.loop.gains.is_lowered
+    rig.loop.reset()
+    assert rig.flies(START)
+
+
+def test_a_learner_that_tests_no_gains_may_use_the_same_names_for_its_own_ends():
+    rig = Rig()
+    rig.fly(tests_gains=False, candidate=np.ones(3), standing="mine")
+    rig.loop.freeze(False)
+    assert (rig.loop.learner_error, rig.learner.standing) == (None, "mine")
