@@ -1,4 +1,4 @@
-"""Times the fault matrix on the emulated rig, and prints the table in docs/hardware.md."""
+"""Times the fault matrix on the emulated rig, and prints the table in docs/safety_evidence.md."""
 
 import argparse
 import contextlib

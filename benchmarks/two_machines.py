@@ -163,7 +163,7 @@ def _observe(report: Path) -> None:
     with monitoring(describe(FlightOptions("noisy"))[1]) as monitor:
         while True:
             monitor.listen()
-            news += monitor.take_news()
+            news += monitor.take_news(with_warnings=True)
             if monitor.take_update():
                 draft = report.with_suffix(".draft")
                 draft.write_text(json.dumps(monitor.score() | {"news": news}))

@@ -26,7 +26,7 @@ class Monitor(Node):
         self._gains = [self._settings[f"{axis.name}.gain"] for axis in AXES]
         self._summary: dict[str, Any] | None = None
         self._updated = self._heard = False
-        self._news: list[str] = []
+        self._news: list[tuple[int, str]] = []  # each line, after its level
         self._hears_controller = False
         self.create_subscription(String, "events", self._on_event, latched(100))
         self.create_subscription(JointState, "learning", self._on_learning, latched())
@@ -49,9 +49,10 @@ class Monitor(Node):
         updated, self._updated = self._updated, False
         return updated
 
-    def take_news(self) -> list[str]:
+    def take_news(self, with_warnings: bool = False) -> list[str]:
+        """The nodes print their own warnings and errors, so those are left out unless asked for."""
         news, self._news = self._news, []
-        return news
+        return [line for level, line in news if with_warnings or not level]
 
     def gains(self) -> list[list[float]]:
         return self._gains
@@ -66,9 +67,8 @@ class Monitor(Node):
     def _on_event(self, message: String) -> None:
         self._heard = True
         event = json.loads(message.data)
-        # The nodes print their own warnings and errors.
-        if not event_level(event) and (line := describe_event(event)):
-            self._news.append(line)
+        if line := describe_event(event):
+            self._news.append((event_level(event), line))
 
     def _on_learning(self, message: JointState) -> None:
         if not self._hears_controller:
