@@ -30,7 +30,7 @@ class OdometryLink:
         self._bar: list[float] | None = None
         self._heard_at = {"odometry": -inf, "imu": -inf, "bar": -inf}
         self._refusal = (-inf, "")
-        #: What the node around it has found wrong, such as a second controller.
+        #: What the node around it has raised of late.
         self.node_error: str | None = None
 
     @property

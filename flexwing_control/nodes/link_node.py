@@ -17,7 +17,6 @@ from flexwing_control.nodes.base import FlexwingNode
 STATUS_PERIOD = 0.05  # s between looks for a change
 #: In s. Repeated so that, once a second link has gone, its last word does not stand.
 REPEAT_PERIOD = 1.0
-COUNT_PERIOD = 0.25  # s between counts of the controllers
 
 
 class Link(Protocol):
@@ -35,7 +34,7 @@ class LinkNode(FlexwingNode):
 
     def offer_link(self, link: Link) -> None:
         self._offered = link
-        self._error = ("", 0.0)  # and until when it stands
+        self._error_stands_until = 0.0
         self._said: LinkStatus | None = None
         self._said_at = 0.0
         self._status = self.create_publisher(String, "link", messages.latched(10))
@@ -43,7 +42,6 @@ class LinkNode(FlexwingNode):
         self.create_subscription(Bool, "following_airspeed", self._on_airspeed, messages.latched())
         self.serve(Trigger, "~/capture_trim", lambda _: self._serve_capture())
         self.every(STATUS_PERIOD, self._publish_status)
-        self.every(COUNT_PERIOD, self._look_for_errors)
         self._publish_status(time.monotonic())
 
     def capture_trim(self) -> str:
@@ -51,15 +49,12 @@ class LinkNode(FlexwingNode):
 
     def on_error(self, where: str, error: Exception) -> None:
         if where in self.FLIGHT_PATH:
-            reason = f"{self.get_name()} raised {error!r:.200} in {where}"
-            self._error = (reason, time.monotonic() + STANDS)
-            self._offered.node_error = reason
-
-    def _look_for_errors(self, now: float) -> None:
-        reason, until = self._error
-        self._offered.node_error = reason if now < until else messages.rivalry(self, "command")
+            self._error_stands_until = time.monotonic() + STANDS
+            self._offered.node_error = f"{self.get_name()} raised {error!r:.200} in {where}"
 
     def _publish_status(self, now: float) -> None:
+        if now >= self._error_stands_until:
+            self._offered.node_error = None
         status = self._offered.status
         if not status.says_the_same_as(self._said) or now - self._said_at >= REPEAT_PERIOD:
             self._said, self._said_at = status, now

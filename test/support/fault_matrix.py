@@ -285,13 +285,19 @@ def full_disk(rig, periods):
     controller = rig.settings["controller_node"]
     path = Path(controller["learning_file"])
     learned = {a.name: {"gain": [[0.9 * k for k in controller[f"{a.name}.gain"]]]} for a in AXES}
-    kill(rig, "controller_node")
-    saved_gains.save(path, saved_gains.key_from_settings(controller), learned)
-    before = path.read_bytes()
-    rig.start("controller_node")
-    rig.until_said("controller_node", "'mode': 'standby'")
-    rig.fly()  # first, since DDS cannot make its shared-memory files under the limit either
 
+    def flies_a_saved_gain():
+        """Fly first, since DDS cannot make its shared-memory files under the limit either."""
+        kill(rig, "controller_node")
+        saved_gains.save(path, saved_gains.key_from_settings(controller), learned)
+        rig.start("controller_node")
+        rig.until_said("controller_node", "'mode': 'standby'")
+        rig.fly()
+        # Engaging before the link has discovered the commands hands back, and sets the gain aside.
+        return "rolled_back" not in rig.ros.output(rig.processes["controller_node"])
+
+    rig.ros.wait_for(flies_a_saved_gain)
+    before = path.read_bytes()
     pids = [rig.processes[name].pid for name in ("controller_node", "recorder_node")]
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     for pid in pids:

@@ -117,7 +117,7 @@ class Fault(Enum):
     )  # fmt: skip
     LINK_ERROR = Row(
         _HAND_BACK, _ENGAGING,
-        "the link makes no states, sees a second controller, or raises an exception",
+        "the link makes no states, meets another kind of vehicle, or raises an exception",
         "when that ends", from_link=True,
     )  # fmt: skip
     TRIM_LOST = Row(

@@ -36,7 +36,7 @@ class MavlinkLink:
         self.listener: Callable[[float, Message], None] | None = None
         self.trimmer = Trimmer(settings)
         self.published_at = -math.inf
-        #: What the node around it has found wrong, such as a second controller.
+        #: What the node around it has raised of late.
         self.node_error: str | None = None
         self.faults: dict[Fault, str] = {}
         self.obeys_faults = True
