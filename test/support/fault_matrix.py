@@ -97,6 +97,25 @@ def flies_on(rig, periods):
     }
 
 
+def outlives(rig, periods, kill_and_restart):
+    """It must fly on through a companion's death, unless that death froze DDS itself.
+
+    A process killed while it holds a lock in Fast DDS's shared memory blocks its peers for a second
+    or two. The controller must then hand back for want of states, and the kill is tried again.
+    """
+    for _ in range(3):
+        kill_and_restart()
+        rig.idle(periods)
+        if rig.mode() == "engaged":
+            break
+        log = rig.ros.output(rig.processes["controller_node"])
+        assert log.rpartition("mode standby: ")[2].startswith(("no good state", "states "))
+        rig.fly()
+    else:
+        raise AssertionError("it handed back every time")
+    return flies_on(rig, periods)
+
+
 def hands_back(rig, start, words):
     """It must let go, say why, and refuse to engage while the cause stands."""
     rig.until_said("controller_node", words)
@@ -160,21 +179,22 @@ def link_stopped(rig, _):
 
 @fault
 def riccati_killed(rig, periods):
-    kill(rig, "riccati_node")
-    rig.until_said("controller_node", "riccati_node is silent")
-    rig.start("riccati_node")
-    rig.ros.wait_for(lambda: "fault/riccati_lost" not in rig.ros.diagnostics("controller_node"))
-    return flies_on(rig, periods)
+    def kill_and_restart():
+        kill(rig, "riccati_node")
+        rig.until_said("controller_node", "riccati_node is silent")
+        rig.start("riccati_node")
+        rig.ros.wait_for(lambda: "fault/riccati_lost" not in rig.ros.diagnostics("controller_node"))
+
+    return outlives(rig, periods, kill_and_restart)
 
 
 @fault
 def recorder_killed(rig, periods):
-    kill(rig, "recorder_node")
-    restart_recorder(rig)
-    return flies_on(rig, periods)
+    return outlives(rig, periods, lambda: restart_recorder(rig))
 
 
 def restart_recorder(rig):
+    kill(rig, "recorder_node")
     bag = rig.ros.folder / f"bag-{time.monotonic_ns()}"
     rig.start("recorder_node", directory=str(bag))
     rig.ros.wait_for(lambda: any(bag.glob("*.mcap")), what="a new bag")
@@ -310,7 +330,6 @@ def full_disk(rig, periods):
 
     resource.prlimit(pids[0], resource.RLIMIT_FSIZE, limits)
     rig.ros.wait_for(lambda: path.read_bytes() != before, what="the save to be made good")
-    kill(rig, "recorder_node")
     restart_recorder(rig)
     return measured
 

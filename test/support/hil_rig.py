@@ -115,7 +115,10 @@ class Rig:
                 assert may_engage, self.ros.diagnostics("controller_node")
                 self.set_mode("engaged")
 
-        self.ros.wait_for(lambda: len(fresh()) >= periods, engage, "engaged flight")
+        def has_flown():
+            return self.states and self.commands and len(fresh()) >= periods
+
+        self.ros.wait_for(has_flown, engage, "engaged flight")
         assert may_engage or self.mode() == "engaged"
         return self.since(start)
 
