@@ -40,7 +40,7 @@ class Event(Enum):
     PAUSE = "disengaged"
     PROVE = "10 s flown well"
     REPLACE = "a newer gain"
-    FAULT = "fault or takeover"
+    FAULT = "trouble not of its making"
     FAIL = "guard, revert or reset"
     LOWER = "oscillates"
     RESET = "reset, or no cure"
