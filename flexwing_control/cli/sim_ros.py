@@ -49,6 +49,8 @@ def fly_on_ros(nodes: list[NodeSpec]) -> dict[str, Any]:
             failure = processes.failure()
             monitor.drain()
             result = monitor.score()
+    if processes.flight_was_refused():  # discovery can show a hardware link only after take-off
+        sys.exit(2)
     if result is None:  # nothing flew; on bad input, the node has said why
         if failure and processes.exit_status() != 2:
             print(f"flexwing sim: {failure}", file=sys.stderr)

@@ -82,6 +82,10 @@ class NodeProcesses:
     def exit_status(self) -> int:
         return max([0, *(status for _, status in self._exited())])
 
+    def flight_was_refused(self) -> bool:
+        """Whether a node that the flight needs ended on bad input, which it has named."""
+        return any(node.ends_flight and status == 2 for node, status in self._exited())
+
     def take_losses(self) -> list[str]:
         """Return a line for each node that has died since the last call without ending all."""
         lines = []

@@ -103,3 +103,14 @@ def test_a_simulation_never_flies_the_aircraft_of_a_hardware_link(ros, flags):
     assert launcher.returncode == 2
     assert "namespace: " in ros.output(launcher)
     assert all(command.header.stamp.sec != 7 for command in commands)
+
+
+@pytest.mark.parametrize("flags", [[], ["--hil"]])
+def test_a_hardware_link_that_is_discovered_late_ends_a_simulation_just_the_same(ros, flags):
+    commands = ros.listen(JointState, "command")
+    launcher = ros.spawn(sys.executable, "-m", "flexwing_control", "sim", "--duration", "0", *flags)
+    ros.wait_for(lambda: len(commands) > 100)
+    ros.publisher(Bool, "pilot_override")
+    ros.publisher(JointState, "state")
+    assert launcher.wait(90) == 2
+    assert "namespace: " in ros.output(launcher)
