@@ -37,7 +37,7 @@ class RiccatiSupply:
             gains = self._gains
             is_in_use = np.array_equal(riccati, gains.riccati) and not gains.is_blending
             self._latest = gains.riccati if is_in_use else riccati
-            self._offered, self._is_refused = None, False
+            self.offer_again()
 
     def offer_again(self) -> None:
         self._offered, self._is_refused = None, False

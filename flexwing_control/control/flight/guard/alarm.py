@@ -24,19 +24,16 @@ class Alarm:
     gain: Matrix
     limit: Matrix
 
-    def is_repeated_by(self, gain: Matrix) -> bool:
+    def is_repeated_by(self, gain: Matrix, size: float = SAME_SIZE) -> bool:
         """Whether a gain would answer this motion as the failed one did, or more strongly."""
         with np.errstate(all="ignore"):
             failed, other = (commands(self.errors, it, self.limit) for it in (self.gain, gain))
-            is_as_large = np.linalg.norm(other) >= SAME_SIZE * np.linalg.norm(failed)
+            is_as_large = np.linalg.norm(other) >= size * np.linalg.norm(failed)
             return bool(is_as_large and correlation(failed, other) >= SAME_PHASE)
 
     def is_worse_under(self, gain: Matrix) -> bool:
         """Whether a gain would feed this oscillation at least as hard as the failed one did."""
-        with np.errstate(all="ignore"):
-            failed, other = (commands(self.errors, it, self.limit) for it in (self.gain, gain))
-            is_stronger = np.linalg.norm(other) >= np.linalg.norm(failed)
-        return bool(self.oscillates and is_stronger and self.is_repeated_by(gain))
+        return self.oscillates and self.is_repeated_by(gain, size=1.0)
 
     def cut_for(self, gain: Matrix) -> float:
         """Return the factor by which to lower a gain that oscillates."""

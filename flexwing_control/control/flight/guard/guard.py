@@ -80,7 +80,7 @@ class Guard:
 
     @property
     def is_building_up(self) -> bool:
-        """Whether the motion is large and on the rise, though not yet surely a divergence."""
+        """Whether the motion is large or on the rise, though not yet surely a divergence."""
         growth = self._growth
         return growth.building >= TROUBLING or growth.size >= SUSPECT * LARGE
 
