@@ -42,11 +42,46 @@ PARAMETERS = [
         minimum=1,
         maximum=16,
     ),
+    Parameter(
+        "mode_channel",
+        0,
+        "RC switch whose movement asks for standby (low), shadow or engaged (high); 0 is none.",
+        minimum=0,
+        maximum=16,
+    ),
+    Parameter(
+        "transmitter.moving_channel",
+        0,
+        "RC channel that a live transmitter keeps moving; 0 is none.",
+        minimum=0,
+        maximum=16,
+    ),
+    Parameter(
+        "transmitter.least_rssi",
+        1,
+        "Below this RSSI, as RC_CHANNELS gives it, the transmitter is lost; 0 is off.",
+        minimum=0,
+        maximum=254,
+    ),
+    Parameter(
+        "max_distance",
+        500.0,
+        "Over the ground from where it was engaged, at which it hands back; 0 is no bound.",
+        "m",
+        minimum=0,
+    ),
+    Parameter(
+        "fallback_mode",
+        "none",
+        "Flight mode to command on a hand-back that nobody asked for. PX4: Stabilized, Return.",
+        choices=("none", "fbwa", "rtl"),
+    ),
     *link.PARAMETERS,
     Parameter(
         "servo.channel", [2.0, 1.0], "RC inputs to override (ArduPlane).", minimum=1, maximum=16
     ),
     Parameter("servo.output", [2.0, 1.0], "Outputs that the servos are on.", minimum=1, maximum=16),
+    Parameter("servo.bank", 0, "Their bank on PX4: 0 is MAIN, and 1 AUX.", minimum=0, maximum=1),
     Parameter("servo.centre", [1500.0, 1500.0], "Pulse at a bar angle of 0.", "µs"),
     Parameter("servo.span", [500.0, 500.0], "Pulse from centre to full travel.", "µs", minimum=50),
     Parameter(
@@ -70,6 +105,7 @@ def check(values: Values) -> None:
             raise InputError(f"{name}: expected two different whole numbers, got {values[name]}")
     if values["takeover_channel"] in values["servo.channel"]:
         raise InputError("takeover_channel: is in servo.channel; the pilot could not take over")
+    _check_channels_differ(values)
     if any(abs(direction) != 1 for direction in values["servo.direction"]):
         raise InputError(f"servo.direction: each is 1 or -1, got {values['servo.direction']}")
     shortest, longest = PULSE_RANGE
@@ -82,3 +118,10 @@ def check(values: Values) -> None:
     for trim, travel in zip(values["trim.bar"], values["servo.travel"], strict=True):
         if abs(trim) >= travel:
             raise InputError(f"trim.bar: {trim:g} rad is not within servo.travel")
+
+
+def _check_channels_differ(values: Values) -> None:
+    users = dict.fromkeys(values["servo.channel"], "servo.channel")
+    for name in ("takeover_channel", "mode_channel", "transmitter.moving_channel"):
+        if (channel := values[name]) and users.setdefault(channel, name) != name:
+            raise InputError(f"{name}: {users[channel]} has channel {channel}; choose another")

@@ -92,6 +92,21 @@ class Fault(Enum):
     LINK_LOST = Row(
         _HAND_BACK, _ENGAGING, "the autopilot falls silent", "when it is heard", from_link=True
     )
+    RECEIVER_FAILSAFE = Row(
+        _HAND_BACK, _ENGAGING,
+        "the receiver sends a low throttle with a low takeover switch, or no channels, or the "
+        "autopilot reports no RC input",
+        "when the transmitter is back", from_link=True,
+    )  # fmt: skip
+    WEAK_SIGNAL = Row(
+        _HAND_BACK, _ENGAGING,
+        "for 0.3 s RSSI is below `transmitter.least_rssi`, or is no longer reported",
+        "when it is stronger", from_link=True,
+    )  # fmt: skip
+    FROZEN_CHANNEL = Row(
+        _HAND_BACK, _ENGAGING,
+        "`transmitter.moving_channel` stands still for 0.5 s", "when it moves", from_link=True,
+    )  # fmt: skip
     LINK_DELAY = Row(
         _HAND_BACK, _ENGAGING,
         "the round trip to the autopilot is over `longest_round_trip`, or pings go unanswered",

@@ -35,7 +35,11 @@ def diagnose(link: MavlinkLink, now: float) -> list[Finding]:
     measured = [_stream(link, now, name) for name in streams]
     if link.vehicle.autopilot:
         measured.append(_latency(link, now))
-    return [contact, *measured, _states(link, now), _wind(link), _servos(link, now)]
+    lost = [
+        Finding("transmitter", ERROR, f"the transmitter is lost: {sign}", fault)
+        for fault, sign in link.vehicle.transmitter.signs_of_loss(now).items()
+    ]
+    return [contact, *lost, *measured, _states(link, now), _wind(link), _servos(link, now)]
 
 
 def measurements(link: MavlinkLink, now: float) -> dict[str, Any]:

@@ -70,6 +70,10 @@ class MavlinkLink:
     def send(self, message: Message) -> None:
         self._write(self.codec.encode(message))
 
+    def transmitter_loss(self, now: float) -> str:
+        """Return the sign by which the transmitter is seen to be lost, or "" if there is none."""
+        return next(iter(self.vehicle.transmitter.signs_of_loss(now).values()), "")
+
     def capture_trim(self, now: float) -> str:
         values = self.trimmer.capture(now)
         self.interlock.retrim(now, self.trimmer.bar)

@@ -8,11 +8,11 @@ from flexwing_control.hardware.frames import ned_to_body, state_vector
 from flexwing_control.hardware.mavlink.autopilots import Autopilot, identify
 from flexwing_control.hardware.mavlink.echo import Echo
 from flexwing_control.hardware.mavlink.streams import Streams
+from flexwing_control.hardware.mavlink.transmitter import SWITCH_HIGH, Transmitter
 from flexwing_control.hardware.mavlink.wind import WindEstimate
 from flexwing_control.hardware.mavlink.wire import Message, mavlink
 from flexwing_control.signals import wrap_angle
 
-SWITCH_HIGH = range(1801, 2200)  # µs, as ArduPilot reads a switch
 OLDEST_VELOCITY = 0.15  # s before an attitude, for the two to make a state
 
 
@@ -29,6 +29,7 @@ class Vehicle:
         self.streams = Streams(settings["vehicle_id"], settings["rate"])
         self.wind = WindEstimate()
         self.echo = Echo()
+        self.transmitter = Transmitter(settings)
         self.others: set[int] = set()  # the other systems on the link
         self.other_components: set[int] = set()  # of our own system
         self.attitude: Message | None = None
@@ -81,6 +82,9 @@ class Vehicle:
         elif kind == "RC_CHANNELS":
             self.switch_high = getattr(message, self._switch) in SWITCH_HIGH
             self.switch_heard_at = now
+            self.transmitter.hear_channels(now, message)
+        elif kind == "SYS_STATUS":
+            self.transmitter.hear_status(now, message)
         elif kind in ("WIND", "WIND_COV", "VFR_HUD"):
             self.wind.hear(now, message)
         elif kind == "TIMESYNC":
