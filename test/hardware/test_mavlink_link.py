@@ -37,6 +37,8 @@ def steps(samples):
 def test_the_state_is_the_gliders_through_a_wind(kind):
     plant = NOISELESS | {"wind.velocity": [5, -6, 0.5], "lateral.initial_state": [1, 0, 0, 0.4, 3]}
     bench = Bench(kind, plant, pilot="lively")
+    if kind == "px4":  # the link cannot see a servo wait for its next pulse
+        bench.autopilot.set_parameter("PWM_MAIN_TIM0", 400)
     sample = bench.run(2.5)[-1]
     assert sample.state == pytest.approx(bench.autopilot.glider.state, abs=1e-4)
     assert sample.bar == pytest.approx(bench.autopilot.glider.bar, abs=1e-4)

@@ -86,7 +86,6 @@ def _pass_through(settings: Mapping[str, Any], servo: int) -> list[Rule]:
     output = f"SERVO{settings['servo.output'][servo]:.0f}"
     plain = {"MIN": 1000, "TRIM": 1500, "MAX": 2000, "REVERSED": 0}
     wanted = {f"{side}_{name}": value for side in (stick, output) for name, value in plain.items()}
-    wanted[f"{stick}_DZ"] = 0
     return [
         Rule(
             (name,), float(value).__eq__, f"set it to {value}, so that pulses pass unchanged", WARN

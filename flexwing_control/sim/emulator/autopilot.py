@@ -11,10 +11,20 @@ from flexwing_control.errors import InputError
 from flexwing_control.hardware.mavlink.calibration import Calibration
 from flexwing_control.hardware.mavlink.wire import Codec, Message, mavlink, read_key
 from flexwing_control.settings.table import Parameter
+from flexwing_control.sim.emulator.estimator import Estimator
 from flexwing_control.sim.emulator.faults import Channel, Conditions
 from flexwing_control.sim.emulator.firmware import FIRMWARES
+from flexwing_control.sim.emulator.firmware.base import MANUAL
 from flexwing_control.sim.emulator.pilot import ScriptedPilot
+from flexwing_control.sim.emulator.radio import Radio
+from flexwing_control.sim.emulator.schedule import Schedule
+from flexwing_control.sim.emulator.stabiliser import steering
+from flexwing_control.sim.emulator.streams import Streams
 from flexwing_control.sim.emulator.telemetry import Telemetry
+
+TEXT_LENGTH = 50  # of a STATUSTEXT; a longer text goes in pieces
+#: The bar that a stick held by the ``stick`` condition asks for, in rad.
+HELD_STICKS = {"back": (0.3, 0), "forward": (-0.3, 0), "right": (0, 0.3), "left": (0, -0.3)}
 
 
 class EmulatedAutopilot:
@@ -33,12 +43,14 @@ class EmulatedAutopilot:
         hold: bool = False,
     ) -> None:
         self.glider = NonlinearGlider(plant)
-        self.firmware = FIRMWARES[kind](wiring)
-        self.conditions = Conditions()
+        self.conditions = conditions = Conditions()
+        self.firmware = FIRMWARES[kind](wiring, conditions)
         self.held = hold
         self.ticks = 0
         self.overridden = False  # whether the link, not the pilot, set the servos
         self.demand = [0.0, 0.0]  # on the servos, in rad from trim
+        self.status_texts: list[Message] = []  # that it has heard, and would pass on
+        self.refused_requests = 0  # for a rate
 
         self._vehicle, self._trim = wiring["vehicle_id"], wiring["trim.bar"]
         self._calibration = Calibration(wiring)
@@ -46,9 +58,12 @@ class EmulatedAutopilot:
         dt, heading = self.glider.dt, self.glider.state[-1]
         self._pilot = ScriptedPilot(pilot, dt, heading, plant["seed"])
         draws = random.Random(plant["seed"])
-        self._telemetry = Telemetry(self.glider, self.firmware, wiring, self.conditions, draws)
-        self._uplink = Channel(self.conditions, draws)
-        self._downlink = Channel(self.conditions, draws)
+        self._radio = Radio(wiring, conditions)
+        self._pulse_train = Schedule()
+        self._estimator = Estimator(self.glider, self.firmware, conditions)
+        self._telemetry = Telemetry(self._estimator, self.firmware, wiring, conditions, draws)
+        self._streams = Streams(self._telemetry.makers, self.firmware, conditions, dt)
+        self._uplink, self._downlink = Channel(conditions, draws), Channel(conditions, draws)
         key = read_key(wiring["signing_key_file"])
         self._codec = Codec(self._vehicle, mavlink.MAV_COMP_ID_AUTOPILOT1, key)
         self._neighbour = Codec(self._vehicle % 254 + 1, mavlink.MAV_COMP_ID_AUTOPILOT1, key)
@@ -61,7 +76,7 @@ class EmulatedAutopilot:
         parameters = self.firmware.parameters
         if name not in parameters:
             raise InputError(f"{name!r:.40} is not one of {', '.join(parameters)}")
-        row = Parameter(name, parameters[name], "", minimum=-1, maximum=1e6)
+        row = Parameter(name, parameters[name], "", minimum=-1e6, maximum=1e6)
         parameters[name] = row.coerce(value)
 
     def receive(self, data: bytes) -> None:
@@ -69,6 +84,9 @@ class EmulatedAutopilot:
 
     def step(self) -> bytes:
         """Obey what has arrived, fly one period, and return what is sent at its end."""
+        firmware, mode = self.firmware, self.firmware.mode
+        if self.conditions["manual"] != (mode == MANUAL):
+            firmware.set_mode(MANUAL if self.conditions["manual"] else firmware.assisted_mode)
         for message in self._codec.decode(self._uplink.take(self.time)):
             self._obey(message)
         self._drive_servos()
@@ -76,24 +94,37 @@ class EmulatedAutopilot:
         if not self.held:
             self.glider.step(self.demand)
         self.ticks += 1
-        for message in self._telemetry.messages(self.time, self.pulses):
-            if self.conditions["second_vehicle"]:
-                self._downlink.put(self.time, self._neighbour.encode(_inverted(message)))
-            self._send(message)
+        self._report(mode_has_changed=firmware.mode != mode)
         return self._downlink.take(self.time)
 
     def _drive_servos(self) -> None:
-        stick = self._pilot.fly(self.glider.state)
+        firmware, glider, now = self.firmware, self.glider, self.time
+        stick = HELD_STICKS.get(self.conditions["stick"], self._pilot.fly(glider.state))
         sticks = self._calibration.pulses([a + b for a, b in zip(stick, self._trim, strict=True)])
-        overrides = self.firmware.overrides(self.time, not self.conditions["takeover"])
-        self.overridden = any(overrides)
-        # Nothing limits an override here, so that a test would see one that went too far.
-        self.pulses = [link or pilot for link, pilot in zip(overrides, sticks, strict=True)]
-        angles = self._calibration.angles(self.pulses)
-        self.demand = [angle - trim for angle, trim in zip(angles, self._trim, strict=True)]
+        firmware.read_radio(now, self._radio.frame(now, sticks))
+        self.overridden = firmware.overridden
+        self.pulses = firmware.pulses(now, steering(firmware.mode, glider.state, glider.position))
+        if self._pulse_train.is_due(now, firmware.pulse_rate, self.conditions["pulse_phase"]):
+            angles = self._calibration.angles(self.pulses)
+            self.demand = [  # a servo that gets no pulse stays where it is
+                angles[servo] - self._trim[servo] if pulse else self.demand[servo]
+                for servo, pulse in enumerate(self.pulses)
+            ]
+
+    def _report(self, mode_has_changed: bool) -> None:
+        self._estimator.update(self.ticks)
+        self._telemetry.pulses = self.pulses
+        names = self._streams.due(self.time)
+        if mode_has_changed and "HEARTBEAT" not in names:
+            names.insert(0, "HEARTBEAT")
+        for name in names:
+            for message in self._telemetry.makers[name]():
+                if self.conditions["second_vehicle"]:
+                    self._downlink.put(self.time, self._neighbour.encode(_inverted(message)))
+                self._send(message)
 
     def _obey(self, message: Message) -> None:
-        self.firmware.hear(self.time, message, not self.conditions["takeover"])
+        self.firmware.hear(self.time, message)
         kind = message.get_type()
         if getattr(message, "target_system", 0) not in (0, self._vehicle):
             return
@@ -103,14 +134,57 @@ class EmulatedAutopilot:
             self._send(self.firmware.parameter_message(message.param_id))
         elif kind == "TIMESYNC" and message.tc1 == 0:
             self._send(mavlink.MAVLink_timesync_message(round(self.time * 1e9) + 1, message.ts1))
+        elif kind == "STATUSTEXT":
+            self.status_texts.append(message)
 
     def _result(self, command: Message) -> int:
-        if command.command != mavlink.MAV_CMD_SET_MESSAGE_INTERVAL:
+        obey = {
+            mavlink.MAV_CMD_SET_MESSAGE_INTERVAL: self._set_interval,
+            mavlink.MAV_CMD_REQUEST_MESSAGE: self._send_once,
+            mavlink.MAV_CMD_DO_SET_MODE: self._set_mode,
+        }.get(command.command)
+        if obey is None:
             return int(mavlink.MAV_RESULT_UNSUPPORTED)
-        granted = math.isfinite(command.param1 + command.param2) and self._telemetry.request(
-            round(command.param1), command.param2
-        )
-        return int(mavlink.MAV_RESULT_ACCEPTED if granted else mavlink.MAV_RESULT_DENIED)
+        is_done = math.isfinite(command.param1 + command.param2 + command.param3) and obey(command)
+        return int(mavlink.MAV_RESULT_ACCEPTED if is_done else mavlink.MAV_RESULT_DENIED)
+
+    def _set_interval(self, command: Message) -> bool:
+        name = self._streams.names.get(round(command.param1))
+        if name and self._streams.request(name, command.param2):
+            return True
+        self.refused_requests += 1
+        if name and self.firmware.kind == mavlink.MAV_AUTOPILOT_ARDUPILOTMEGA:
+            self._say(f"{name} cannot be streamed as fast as was asked, at this loop rate")
+        return False
+
+    def _send_once(self, command: Message) -> bool:
+        number = round(command.param1)
+        if number == mavlink.MAVLINK_MSG_ID_AUTOPILOT_VERSION:
+            self._send(self._telemetry.version())
+        elif number in self._streams.names:
+            for message in self._telemetry.makers[self._streams.names[number]]():
+                self._send(message)
+        else:
+            return False
+        return True
+
+    def _set_mode(self, command: Message) -> bool:
+        names = {number: name for name, number in self.firmware.modes.items()}
+        mode = names.get(self.firmware.mode_asked_by(command))
+        if mode is None or not round(command.param1) & mavlink.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED:
+            return False
+        self.firmware.set_mode(mode)
+        return True
+
+    def _say(self, text: str) -> None:
+        identity = self.refused_requests % 65535 + 1
+        for piece, start in enumerate(range(0, len(text), TEXT_LENGTH)):
+            words = text[start : start + TEXT_LENGTH].encode()
+            self._send(
+                mavlink.MAVLink_statustext_message(
+                    mavlink.MAV_SEVERITY_INFO, words, identity, piece
+                )
+            )
 
     def _send(self, message: Message) -> None:
         self._downlink.put(self.time, self._codec.encode(message))

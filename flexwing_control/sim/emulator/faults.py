@@ -7,11 +7,53 @@ from typing import Any
 from flexwing_control.errors import InputError
 from flexwing_control.settings.table import Parameter
 
+
+def _channel(name: str, description: str) -> Parameter:
+    return Parameter(name, 0, f"{description}; 0 is none", minimum=0, maximum=16)
+
+
+def _choice(name: str, description: str, *choices: str) -> Parameter:
+    """The first choice is the default."""
+    return Parameter(name, choices[0], description, choices=choices)
+
+
 CONDITIONS = {
     row.name: row
     for row in (
+        # The transmitter and the receiver
         Parameter("takeover", False, "the pilot's switch is low"),
+        Parameter("takeover_middle", False, "that switch rests in the middle, and not high"),
+        Parameter("transmitter", True, "the receiver hears the transmitter"),
+        _choice("receiver", "what it sends when it does not", "low", "silent", "hold"),
+        Parameter("rssi", True, "the signal's strength is reported"),
+        _channel("moving_channel", "the transmitter keeps this channel moving"),
+        _channel("switch_channel", "a three-position switch is on this channel"),
+        _choice("switch", "its position", "low", "middle", "high"),
+        _choice("mode_switch", "the autopilot's own mode switch", "manual", "assisted"),
+        Parameter("kill_switch", False, "PX4's kill switch is on"),
+        _choice("stick", "where the pilot holds it", "free", "back", "forward", "right", "left"),
+        # The autopilot
         Parameter("manual", True, "the autopilot is in MANUAL mode"),
+        Parameter("armed", True, "it is armed"),
+        Parameter("terminated", False, "PX4 has terminated the flight"),
+        Parameter("safety", False, "the safety switch holds the outputs off"),
+        Parameter("mavftp", False, "a ground station is reading ArduPlane's files"),
+        Parameter(
+            "pulse_phase",
+            0.0,
+            "share of a period that servo pulses come late",
+            minimum=0,
+            maximum=1,
+        ),
+        Parameter("release", 0, "the minor version, if not the newest", minimum=0, maximum=255),
+        # Its estimator
+        Parameter("gps", True, "GPS has a fix; without one it dead-reckons"),
+        Parameter("pitot", True, "an airspeed sensor is fitted"),
+        Parameter("wind_known", True, "the wind is known without a half turn"),
+        Parameter("wind_step", 0.0, "m/s added to that wind, northward", minimum=-100, maximum=100),
+        Parameter("heading_step", 0.0, "rad added to the heading", minimum=-7, maximum=7),
+        Parameter("even_stamps", True, "PX4 stamps evenly, as in its own simulator"),
+        # Faults of the link and the sensors
         Parameter("cut", False, "no byte passes"),
         Parameter("loss", 0.0, "share of packets lost, each way", minimum=0, maximum=1),
         Parameter("delay", 0.0, "seconds added to the round trip", minimum=0, maximum=10),

@@ -1,145 +1,151 @@
-"""The emulated autopilot's streams, and what each message says."""
+"""What each of the emulated autopilot's messages says."""
 
 import math
 import random
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from flexwing_control.aircraft.nonlinear import NonlinearGlider
-from flexwing_control.aircraft.trim_point import TRIM_STATE
-from flexwing_control.hardware.frames import body_to_ned, state_parts
 from flexwing_control.hardware.mavlink.wire import Message, mavlink
+from flexwing_control.sim.emulator.estimator import Estimator
 from flexwing_control.sim.emulator.faults import Conditions
 from flexwing_control.sim.emulator.firmware import Firmware
 
-DEFAULT_INTERVAL = 0.25  # s, until a rate is asked for
 UPTIME = 600.0  # s that the autopilot has been on at the start
-FRAME_OVERHEAD = 12  # bytes
+POSITION_TIMEOUT = 7.0  # s of dead reckoning before the estimator's flags admit to it
+INNOVATION = 0.1  # the test ratio of a sensor that is being fused and agrees
 
 
 class Telemetry:
+    """``makers`` has a function for each stream. It returns none, one or several messages."""
+
     def __init__(
         self,
-        glider: NonlinearGlider,
+        estimator: Estimator,
         firmware: Firmware,
         wiring: Mapping[str, Any],
         conditions: Conditions,
         draws: random.Random,
     ) -> None:
-        self._glider = glider
+        self.pulses: Sequence[int] = (0, 0)
+        self._estimator = estimator
         self._firmware = firmware
-        self._wiring = wiring
+        self._outputs = [int(output) for output in wiring["servo.output"]]
         self._conditions = conditions
         self._draws = draws
-        self._makers = {
-            mavlink.MAVLINK_MSG_ID_HEARTBEAT: self._heartbeat,
-            getattr(mavlink, f"MAVLINK_MSG_ID_{firmware.wind_stream}"): self._wind,
-            mavlink.MAVLINK_MSG_ID_VFR_HUD: self._airspeed,
-            mavlink.MAVLINK_MSG_ID_RC_CHANNELS: self._channels,
-            mavlink.MAVLINK_MSG_ID_SERVO_OUTPUT_RAW: self._outputs,
-            mavlink.MAVLINK_MSG_ID_ATTITUDE: self._attitude,
-            mavlink.MAVLINK_MSG_ID_LOCAL_POSITION_NED: self._position,
+        self.makers: dict[str, Callable[[], list[Message]]] = {
+            "HEARTBEAT": self._heartbeat,
+            "SYS_STATUS": self._system_status,
+            "GPS_RAW_INT": self._gps,
+            firmware.estimator_stream: self._estimator_status,
+            firmware.wind_stream: self._wind,
+            "VFR_HUD": self._airspeed,
+            "RC_CHANNELS": self._channels,
+            "SERVO_OUTPUT_RAW": self._servo_outputs,
+            "ATTITUDE": self._attitude,
+            "LOCAL_POSITION_NED": self._position,
         }
-        self._intervals = dict.fromkeys(self._makers, DEFAULT_INTERVAL)
-        self._intervals[mavlink.MAVLINK_MSG_ID_HEARTBEAT] = 1.0
-        self._due = dict.fromkeys(self._makers, 0.0)
-        self._boot_ms = 0
-        self._pulses: Sequence[int] = ()
-        self._angles = self._rates = self._velocity = (0.0, 0.0, 0.0)
 
-    def request(self, message_id: int, interval_us: float) -> bool:
-        """Set a stream's interval. 0 asks for the default, and -1 stops it."""
-        if message_id not in self._makers or 0 < interval_us / 1e6 < self._shortest(message_id):
-            return False
-        if interval_us > 0:
-            interval = self._firmware.grant(interval_us)
-        else:
-            interval = math.inf if interval_us else DEFAULT_INTERVAL
-        if interval is not None and interval != self._intervals[message_id]:
-            self._intervals[message_id], self._due[message_id] = interval, 0.0
-        return interval is not None
-
-    def messages(self, time: float, pulses: Sequence[int]) -> list[Message]:
-        """Read the sensors, and return the messages that are due in this period."""
-        self._sense(time)
-        self._pulses = pulses
-        load = sum(
-            (mavlink.mavlink_map[stream].unpacker.size + FRAME_OVERHEAD) / interval
-            for stream, interval in self._intervals.items()
+    def version(self) -> Message:
+        major, minor = self._firmware.version
+        number = major << 24 | (self._conditions["release"] or minor) << 16
+        number |= mavlink.FIRMWARE_VERSION_TYPE_OFFICIAL
+        return mavlink.MAVLink_autopilot_version_message(
+            mavlink.MAV_PROTOCOL_CAPABILITY_MAVLINK2, number, 0, 0, 0, *[[0] * 8] * 3, 0, 0, 0
         )
-        slowdown = self._firmware.slowdown(load)
-        messages = []
-        for stream, make in self._makers.items():
-            interval = max(self._intervals[stream] * slowdown, self._shortest(stream))
-            if time >= self._due[stream] - self._glider.dt / 2 and interval < math.inf:
-                self._due[stream] = max(self._due[stream], time - self._glider.dt / 4) + interval
-                messages.append(make())
-        return messages
 
-    def _shortest(self, stream: int) -> float:
-        most = self._conditions["attitude_rate"]
-        return 1 / most if most and stream == mavlink.MAVLINK_MSG_ID_ATTITUDE else 0.0
+    @property
+    def _boot_ms(self) -> int:
+        return int((UPTIME + self._estimator.time + self._conditions["clock"]) * 1e3 + 1e-3) % 2**32
 
-    def _sense(self, time: float) -> None:
-        self._boot_ms = int((UPTIME + time + self._conditions["clock"]) * 1000 + 1e-3) % 2**32
-        state = [x + trim for x, trim in zip(self._glider.measure(), TRIM_STATE, strict=True)]
-        body_velocity, rates, self._angles = state_parts(state)
-        if self._conditions["stuck"] != "gyro":
-            self._rates = rates
-        if self._conditions["stuck"] != "velocity":
-            north, east, down = body_to_ned(self._angles, body_velocity)
-            wind = self._glider.steady_wind
-            self._velocity = (north + wind[0], east + wind[1], down + wind[2])
-
-    def _heartbeat(self) -> Message:
+    def _heartbeat(self) -> list[Message]:
         firmware = self._firmware
-        return mavlink.MAVLink_heartbeat_message(
+        armed = mavlink.MAV_MODE_FLAG_SAFETY_ARMED if self._conditions["armed"] else 0
+        message = mavlink.MAVLink_heartbeat_message(
             mavlink.MAV_TYPE_FIXED_WING,
             firmware.kind,
-            mavlink.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED | mavlink.MAV_MODE_FLAG_SAFETY_ARMED,
-            firmware.manual_mode if self._conditions["manual"] else firmware.other_mode,
-            mavlink.MAV_STATE_ACTIVE,
+            mavlink.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED | armed,
+            firmware.modes[firmware.mode],
+            firmware.system_status,
             3,
         )
+        return [message]
 
-    def _attitude(self) -> Message:
-        roll, pitch, yaw = self._angles
+    def _system_status(self) -> list[Message]:
+        conditions, firmware = self._conditions, self._firmware
+        pitot = conditions["pitot"]
+        parts = {  # whether each is present, enabled and healthy
+            mavlink.MAV_SYS_STATUS_SENSOR_GPS: (True, True, conditions["gps"]),
+            mavlink.MAV_SYS_STATUS_SENSOR_RC_RECEIVER: (True, True, not firmware.failsafe),
+            mavlink.MAV_SYS_STATUS_SENSOR_MOTOR_OUTPUTS: (True, not conditions["safety"], True),
+            mavlink.MAV_SYS_STATUS_SENSOR_DIFFERENTIAL_PRESSURE: (
+                pitot, firmware.uses_airspeed, pitot,
+            ),
+        }  # fmt: skip
+        masks = [sum(bit for bit, flags in parts.items() if flags[index]) for index in range(3)]
+        return [mavlink.MAVLink_sys_status_message(*masks, 0, 65535, -1, -1, *[0] * 6)]
+
+    def _gps(self) -> list[Message]:
+        """It tells only of the fix: the emulated flight is at no place on Earth."""
+        fix, satellites = mavlink.GPS_FIX_TYPE_3D_FIX, 12
+        if not self._conditions["gps"]:
+            fix, satellites = mavlink.GPS_FIX_TYPE_NO_FIX, 0
+        stamp, unknown = self._boot_ms * 1000, [65535] * 4
+        return [mavlink.MAVLink_gps_raw_int_message(stamp, fix, 0, 0, 0, *unknown, satellites)]
+
+    def _estimator_status(self) -> list[Message]:
+        # The two messages number these flags alike.
+        flags = mavlink.EKF_ATTITUDE | mavlink.EKF_VELOCITY_HORIZ | mavlink.EKF_VELOCITY_VERT
+        flags |= mavlink.EKF_POS_HORIZ_REL | mavlink.EKF_POS_VERT_ABS
+        if self._estimator.without_gps < POSITION_TIMEOUT:
+            flags |= mavlink.EKF_POS_HORIZ_ABS
+        ratios = [INNOVATION] * 4 + [0.0, INNOVATION * self._firmware.uses_airspeed]
+        if self._firmware.estimator_stream == "EKF_STATUS_REPORT":
+            return [mavlink.MAVLink_ekf_status_report_message(flags, *ratios)]
+        stamp, accuracy = self._boot_ms * 1000, 1.0 + self._estimator.without_gps
+        return [mavlink.MAVLink_estimator_status_message(stamp, flags, *ratios, accuracy, 1.0)]
+
+    def _attitude(self) -> list[Message]:
+        (roll, pitch, yaw), rates = self._estimator.angles, self._estimator.rates
+        pitch -= self._firmware.pitch_trim
         if self._draws.random() < self._conditions["nan"]:
             roll = math.nan
-        return mavlink.MAVLink_attitude_message(self._boot_ms, roll, pitch, yaw, *self._rates)
+        return [mavlink.MAVLink_attitude_message(self._boot_ms, roll, pitch, yaw, *rates)]
 
-    def _position(self) -> Message:
-        return mavlink.MAVLink_local_position_ned_message(
-            self._boot_ms, *self._glider.position, *self._velocity
-        )
+    def _position(self) -> list[Message]:
+        motion = (*self._estimator.position, *self._estimator.velocity)
+        return [mavlink.MAVLink_local_position_ned_message(self._boot_ms, *motion)]
 
-    def _airspeed(self) -> Message:
-        north, east, down = self._velocity
-        heading = round(math.degrees(self._angles[2])) % 360
-        height = -self._glider.position[2]
-        return mavlink.MAVLink_vfr_hud_message(
-            self._glider.airspeed, math.hypot(north, east), heading, 0, height, -down
-        )
+    def _airspeed(self) -> list[Message]:
+        estimator = self._estimator
+        north, east, down = estimator.velocity
+        heading = round(math.degrees(estimator.angles[2])) % 360
+        speeds, height = (estimator.airspeed, math.hypot(north, east)), -estimator.position[2]
+        return [mavlink.MAVLink_vfr_hud_message(*speeds, heading, 0, height, -down)]
 
-    def _wind(self) -> Message:
-        north, east, down = self._glider.steady_wind
-        if self._firmware.wind_stream == "WIND":
+    def _wind(self) -> list[Message]:
+        wind = self._estimator.wind
+        if self._firmware.wind_stream == "WIND":  # which is sent whether it is known or not
+            north, east, down = wind or (0.0, 0.0, 0.0)
             bearing = math.degrees(math.atan2(-east, -north))
-            return mavlink.MAVLink_wind_message(bearing, math.hypot(north, east, down), down)
-        return mavlink.MAVLink_wind_cov_message(self._boot_ms * 1000, north, east, down, *[0.0] * 5)
+            return [mavlink.MAVLink_wind_message(bearing, math.hypot(north, east, down), down)]
+        if wind is None:
+            return []
+        return [mavlink.MAVLink_wind_cov_message(self._boot_ms * 1000, *wind, *[0.0] * 5)]
 
-    def _channels(self) -> Message:
-        channels = self._place("servo.channel", [1500] * 18)
-        channels[self._wiring["takeover_channel"] - 1] = (
-            1000 if self._conditions["takeover"] else 2000
-        )
-        return mavlink.MAVLink_rc_channels_message(self._boot_ms, 16, *channels, 254)
+    def _channels(self) -> list[Message]:
+        channels, rssi = self._firmware.channels, self._firmware.rssi
+        if channels is None:
+            return []
+        count = len(channels)
+        return [mavlink.MAVLink_rc_channels_message(self._boot_ms, count, *channels, 0, 0, rssi)]
 
-    def _outputs(self) -> Message:
-        outputs = self._place("servo.output", [0] * 16)
-        return mavlink.MAVLink_servo_output_raw_message(self._boot_ms * 1000 % 2**32, 0, *outputs)
-
-    def _place(self, numbers: str, values: list[int]) -> list[int]:
-        for number, pulse in zip(self._wiring[numbers], self._pulses, strict=True):
-            values[int(number) - 1] = pulse
-        return values
+    def _servo_outputs(self) -> list[Message]:
+        """The servos are on the last bank that is sent."""
+        banks = [[0] * 16 for _ in range(self._firmware.output_bank + 1)]
+        for output, pulse in zip(self._outputs, self.pulses, strict=True):
+            banks[-1][output - 1] = pulse
+        stamp = self._boot_ms * 1000 % 2**32
+        return [
+            mavlink.MAVLink_servo_output_raw_message(stamp, port, *pulses)
+            for port, pulses in enumerate(banks)
+        ]
