@@ -12,10 +12,14 @@ controller_node:
     probe: 0.1  # real air hides a gentler signal
     guidance:
       hold_heading: true
+    # The gains are for the Hiway Demon: they keep 6 dB and 45 degrees with 100 ms in the loop on
+    # top of the servo below. Another aircraft needs its own: see docs/autopilot_setup.md.
     longitudinal:
+      gain: [-0.023, -0.027, -0.287, -0.501]
       limit: 0.6
       envelope: [5.0, 4.0, 1.5, 0.6]  # u w q theta
     lateral:
+      gain: [-0.004, -0.605, -0.861, -0.761, -0.917]
       limit: 0.6
       envelope: [5.0, 1.5, 1.5, 0.8, 0.0]  # v p r phi psi
 

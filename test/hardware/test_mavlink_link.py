@@ -39,8 +39,12 @@ def test_the_state_is_the_gliders_through_a_wind(kind):
     bench = Bench(kind, plant, pilot="lively")
     if kind == "px4":  # the link cannot see a servo wait for its next pulse
         bench.autopilot.set_parameter("PWM_MAIN_TIM0", 400)
-    sample = bench.run(2.5)[-1]
-    assert sample.state == pytest.approx(bench.autopilot.glider.state, abs=1e-4)
+    bench.inject(even_stamps=True)
+    bench.autopilot.set_parameter(bench.autopilot.firmware.gyro_filter, 0)
+    bench.run(2.49)
+    estimated = bench.autopilot.glider.state  # the estimate is a period old
+    (sample,) = bench.run(0.01)
+    assert sample.state == pytest.approx(estimated, abs=1e-4)
     assert sample.bar == pytest.approx(bench.autopilot.glider.bar, abs=1e-4)
     assert not bench.complaints()
 

@@ -1,5 +1,6 @@
 """Flights that try the guard: config/hardware.yaml's controller on the nonlinear glider.
 
+It starts from the paper's gains, which leave the guard something to do.
 There is no link between them, so a delay reaches the guard instead of being refused at the link.
 """
 
@@ -20,6 +21,7 @@ ALARMS = ("rolled_back", "lowered", "lost_control")
 GUARDS_REASONS = ("it oscillates", "it diverges")
 FULL_STALL = Aerodynamics().stall_alpha + STALL_WIDTH
 PAPER = {name: np.array(gain) for name, gain in glider.INITIAL_ACTORS.items()}
+PAPER_GAINS = {f"{name}.gain": gain for name, gain in glider.INITIAL_ACTORS.items()}
 
 
 def optimal(axis, R=glider.INPUT_WEIGHT):
@@ -69,8 +71,9 @@ class GuardedFlight:
         config = hardware_config(FlightOptions())
         shared = {"seed": seed, "rate": controller.get("rate", 100)}
         given = {name.replace("__", "."): value for name, value in controller.items()}
+        start = {"mode": "engaged"} | PAPER_GAINS
         self.settings = settings.resolve(
-            "controller_node", config["controller_node"], {"mode": "engaged"}, shared, given
+            "controller_node", config["controller_node"], start, shared, given
         )
         self.flight = Flight(
             settings.resolve(

@@ -3,6 +3,7 @@
 import acceptance_flights as flights
 import pytest
 from acceptance_flights import OneProcess, configure, frozen
+from guard_flights import PAPER_GAINS
 
 
 @pytest.mark.parametrize(("rate", "seed"), [(25, 0), (25, 1), (400, 1)])
@@ -30,7 +31,7 @@ def test_it_turns_across_the_wrap_while_learning_and_then_beats_the_initial_gain
 
 
 def test_a_gain_learned_behind_the_pilot_is_better_and_flies_engaged():
-    rig = OneProcess(configure(seed=0, rate=50, upset=0.0), pilot="lively")
+    rig = OneProcess(configure(seed=0, rate=50, upset=0.0, **PAPER_GAINS), pilot="lively")
     initial = flights.cost_ratios(rig.gains(), rig.rate)
     figures, gains = flights.shadow_then_engage(rig)
     assert sum(flights.cost_ratios(gains, rig.rate)) < sum(initial)

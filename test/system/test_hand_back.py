@@ -95,7 +95,8 @@ def test_the_hard_envelope_ends_the_flight_and_forbids_another(kind, state, word
 
 
 def test_a_stall_that_the_controller_flies_into_hands_back():
-    rig = Flown(controller={"guidance.airspeed_range": [-4.0, 4.0]})
+    firm = {"longitudinal.gain": optimal("longitudinal").tolist()}  # the shipped one is too gentle
+    rig = Flown(controller=firm | {"guidance.airspeed_range": [-4.0, 4.0]})
     rig.core.request("airspeed", -4.0, rig.now)
     while rig.fly(0.1).core.mode == "engaged":
         assert rig.now < 60

@@ -13,8 +13,8 @@ from flexwing_control.sim.emulator.faults import Conditions
 from flexwing_control.sim.emulator.firmware import Firmware
 
 #: Both were measured on ArduPlane, whose rates are 20 ms late behind a 20 Hz filter.
-ESTIMATE_LAG = 0.0  # s
-FILTER_LAG = 0.0  # s·Hz. Far below its corner, the gyro's filter is a delay of this over the corner
+ESTIMATE_LAG = 0.01  # s
+FILTER_LAG = 0.2  # s·Hz. Far below its corner, the gyro's filter is a delay of this over the corner
 MEMORY = 0.25  # s: enough for a corner of 1 Hz
 DRIFT, DRIFT_TIME = 2.0, 5.0  # m/s sideways that dead reckoning comes to be off by, and in s
 TURN_FOR_WIND = math.pi  # rad of headings that it must have flown to learn the wind

@@ -52,7 +52,7 @@ CONDITIONS = {
         Parameter("wind_known", True, "the wind is known without a half turn"),
         Parameter("wind_step", 0.0, "m/s added to that wind, northward", minimum=-100, maximum=100),
         Parameter("heading_step", 0.0, "rad added to the heading", minimum=-7, maximum=7),
-        Parameter("even_stamps", True, "PX4 stamps evenly, as in its own simulator"),
+        Parameter("even_stamps", False, "PX4 stamps evenly, as in its own simulator"),
         # Faults of the link and the sensors
         Parameter("cut", False, "no byte passes"),
         Parameter("loss", 0.0, "share of packets lost, each way", minimum=0, maximum=1),

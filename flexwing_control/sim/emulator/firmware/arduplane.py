@@ -11,6 +11,7 @@ from flexwing_control.sim.emulator.radio import CHANNELS, Frame, throttle_channe
 from flexwing_control.sim.emulator.schedule import Schedule
 
 RADIO_RATE, SWITCH_RATE, AUTO_TRIM_RATE = 50.0, 10.0, 2.0  # Hz, of its scheduler's tasks
+GYRO_CORNER = 20  # Hz, by default
 DEBOUNCE = 0.2  # s for which a switch must rest
 SWITCH_LOW, SWITCH_HIGH = 1200, 1800  # µs
 INPUT_TIMEOUT = 1.0  # s without input, after which the input counts as bad
@@ -251,7 +252,7 @@ def _well_set_up(wiring: Mapping[str, Any]) -> dict[str, float]:
         "MIXING_GAIN": 0.5,
         "SERVO_AUTO_TRIM": 0,
         "SERVO_RATE": 50,
-        "INS_GYRO_FILTER": 20,
+        "INS_GYRO_FILTER": GYRO_CORNER,
         "ARSPD_USE": 1,
         "PTCH_TRIM_DEG": 0.0,
         "FLIGHT_OPTIONS": 0,
