@@ -5,8 +5,8 @@ from math import isfinite
 from typing import Any
 
 from flexwing_control.analysis.poles import SIMULATED
+from flexwing_control.control.flight.events import SETBACKS
 from flexwing_control.control.flight.faults import Fault
-from flexwing_control.control.flight.telemetry import SETBACKS
 
 LEVELS = OK, WARNING, FAILED = ("ok", "warning", "failed")
 HEADLINES = {OK: "Nothing went wrong", WARNING: "Needs a look", FAILED: "Something went wrong"}

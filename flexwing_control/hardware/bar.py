@@ -8,6 +8,8 @@ from flexwing_control.signals import NANOSECONDS
 
 #: In s. A longer gap between states is a fault or a clock jump, and any servo has settled in it.
 LONGEST_GAP = 1.0
+#: In periods, by which a state may come early. PX4's come up to 1.5 apart with none lost between.
+EARLIEST = 0.4
 
 
 class BarEstimator:
@@ -33,6 +35,6 @@ class BarEstimator:
             return None
         elapsed = 0.0 if previous is None else (stamp_ns - previous) / NANOSECONDS
         # The servos kept moving through any states that were lost.
-        for _ in range(max(1, round(min(elapsed, LONGEST_GAP) * self._rate))):
+        for _ in range(max(1, int(min(elapsed, LONGEST_GAP) * self._rate + EARLIEST))):
             bar = [s.step(angle) for s, angle in zip(self._servos, self._demand, strict=True)]
         return bar

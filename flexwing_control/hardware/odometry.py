@@ -11,6 +11,7 @@ from flexwing_control.control.flight.faults import Fault
 from flexwing_control.control.flight.link_status import LinkStatus
 from flexwing_control.errors import InputError
 from flexwing_control.hardware.bar import BarEstimator
+from flexwing_control.hardware.continuity import Continuity
 from flexwing_control.hardware.frames import state_from_odometry
 from flexwing_control.hardware.trim import Trimmer
 from flexwing_control.signals import STATE_NAMES, Sample
@@ -22,6 +23,7 @@ class OdometryLink:
     def __init__(self, settings: Mapping[str, Any]) -> None:
         self.trimmer = Trimmer(settings, trims_bar=False)
         self.published = self.refused = 0
+        self._continuity = Continuity()
         self._timeout: float = settings["input_timeout"]
         self._use_imu: bool = settings["use_imu"]
         modelled = settings["bar_source"] == "servo_model"
@@ -37,6 +39,8 @@ class OdometryLink:
     def status(self) -> LinkStatus:
         """Its other troubles all stop the states, which the controller sees for itself."""
         faults = {Fault.LINK_ERROR: self.node_error} if self.node_error else {}
+        if step := self._continuity.step or "a new trim" * self.trimmer.is_changing:
+            faults[Fault.ESTIMATE_STEP] = step
         return LinkStatus(faults, self.trimmer.values, self.trimmer.is_captured)
 
     def take_odometry(self, odometry: Any, stamp_ns: int, now: float) -> Sample | None:
@@ -84,6 +88,8 @@ class OdometryLink:
         if self._estimator:
             self._estimator.drive(bar)
             bar = self._estimator.advance(stamp_ns)
+        state = self._continuity.smooth(now, stamp_ns, state)
+        self.trimmer.doubt = self._continuity.step
         sample = self.trimmer.sample(now, stamp_ns, state, bar)
         self.published += sample is not None
         return sample

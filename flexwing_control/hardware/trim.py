@@ -16,10 +16,16 @@ LONGEST_SILENCE = 0.5  # s
 LEAST_SPEED = 3.0  # m/s
 LARGEST_BANK = 0.15  # rad
 LARGEST_TURN_RATE = 0.03  # rad/s
-#: The standard deviation, by unit, past which flight is not steady.
-LARGEST_SPREAD = {"m/s": 0.5, "rad/s": 0.1, "rad": 0.05}
+#: The standard deviation past which flight is not steady. Light turbulence stays within these: it
+#: carries the aircraft sideways and up and down, where a phugoid shows in u and theta.
+LARGEST_SPREAD = {
+    "u": 0.65, "w": 1.5, "q": 0.1, "theta": 0.05,
+    "v": 2.0, "p": 0.15, "r": 0.1, "phi": 0.12, "psi": math.inf,
+}  # fmt: skip
+CALM_SPREAD = 0.2  # m/s; above it, the mean of v is that of the gusts and not the aircraft's own
 #: Samples withheld at a capture. Two, so that no jitter in the stamps can hide the gap.
 SKIPPED = 2
+CHANGE_TIME = 0.5  # s after a capture in which nothing is learned, since a learner may bridge a gap
 
 
 class Trimmer:
@@ -35,6 +41,11 @@ class Trimmer:
         self.is_captured = False
         #: Whether the controller is flying an airspeed reference, which is no trim.
         self.follows_airspeed = False
+        #: Set by the owner while its states cannot be believed, to the reason.
+        self.doubt = ""
+        #: Whether the last sample came just after a capture.
+        self.is_changing = False
+        self._captured_at = -math.inf
         self._trims_bar = trims_bar
         self.stamp_ns = 0  # of the last sample
         self._recent: deque[tuple[float, Sequence[float], Sequence[float] | None]] = deque()
@@ -49,6 +60,7 @@ class Trimmer:
         The deviations jump at a capture. The gap keeps a learner from taking that for dynamics.
         """
         self.stamp_ns = stamp_ns
+        self.is_changing = now - self._captured_at < CHANGE_TIME
         if math.isfinite(sum(state) + sum(bar or ())):
             self._remember(now, state, bar)
         if self._to_skip:
@@ -69,6 +81,8 @@ class Trimmer:
             )
         if not self._recent or now - self._recent[-1][0] > LONGEST_SILENCE:
             raise InputError("trim not captured: no states are arriving; check the link")
+        if self.doubt:
+            raise InputError(f"trim not captured: {self.doubt}")
         if now - self._unbroken_since < WINDOW:
             raise InputError(
                 f"trim not captured: it takes {WINDOW:g} s of unbroken data and there are "
@@ -81,8 +95,10 @@ class Trimmer:
                 "then call again"
             )
 
-        velocity, _, attitude = state_parts(states.mean(axis=0).tolist())
-        values = {"trim.velocity": _rounded(velocity), "trim.attitude": _rounded(attitude[:2])}
+        (u, v, w), _, attitude = state_parts(states.mean(axis=0).tolist())
+        if max(state_parts(states.std(axis=0).tolist())[0]) > CALM_SPREAD:
+            v = self.values["trim.velocity"][1]
+        values = {"trim.velocity": _rounded((u, v, w)), "trim.attitude": _rounded(attitude[:2])}
         self._to_skip = SKIPPED
         advice = ""
         if bars := [bar for _, _, bar in self._recent if bar is not None]:
@@ -92,7 +108,8 @@ class Trimmer:
             else:
                 advice = f"; the bar stood at {held} rad, which your servo driver should take as 0"
         self._adopt(self.values | values)
-        self.is_captured = True
+        self.is_captured = self.is_changing = True
+        self._captured_at = now
         saved = ", ".join(f"{name}: {value}" for name, value in values.items())
         return f"trim captured; to keep it, save these parameters: {saved}{advice}"
 
@@ -105,7 +122,12 @@ class Trimmer:
 
     def _remember(self, now: float, state: Sequence[float], bar: Sequence[float] | None) -> None:
         recent = self._recent
-        if not recent or now - recent[-1][0] > LONGEST_SILENCE or self.follows_airspeed:
+        if (
+            not recent
+            or now - recent[-1][0] > LONGEST_SILENCE
+            or self.follows_airspeed
+            or self.doubt
+        ):
             self._unbroken_since = now
         recent.append((now, state, bar))
         while now - recent[0][0] > WINDOW:
@@ -118,8 +140,8 @@ def _unsteadiness(states: Matrix) -> str | None:
     if (speed := math.hypot(*velocity)) < LEAST_SPEED:
         return f"at {speed:.1f} m/s the aircraft is not flying"
     for name, unit, spread in zip(STATE_NAMES, STATE_UNITS, states.std(axis=0), strict=True):
-        if name != "psi" and spread > LARGEST_SPREAD[unit]:
-            return f"{name} varies by {spread:.3f} {unit} RMS, above {LARGEST_SPREAD[unit]}"
+        if spread > LARGEST_SPREAD[name]:
+            return f"{name} varies by {spread:.3f} {unit} RMS, above {LARGEST_SPREAD[name]}"
     if (turn_rate := math.hypot(*rates)) > LARGEST_TURN_RATE:
         return f"the aircraft is turning at {turn_rate:.3f} rad/s, above {LARGEST_TURN_RATE}"
     if abs(attitude[0]) > LARGEST_BANK:

@@ -40,7 +40,10 @@ def describe_hardware(
     """
     config = hardware_config(options)
     if emulated:
-        config["mavlink_node"] |= {"simulated": True}
+        # A simulated flight goes straight on for kilometres, with nobody to keep it in sight.
+        config["mavlink_node"] = (
+            {"max_distance": 0.0} | config["mavlink_node"] | {"simulated": True}
+        )
         config["controller_node"] |= {"simulated": True, "hardware": True}
     link = link_settings(config, connection)
     flags = given(learner=options.learner, seed=options.seed, riccati=options.riccati)

@@ -201,6 +201,8 @@ class ControllerNode(FlexwingNode):
             status = LinkStatus({Fault.LINK_ERROR: str(error)}, {}, trim_captured=False)
         if self._core.supervisor.has_pilot and not status.says_the_same_as(self._link_status):
             self._link_status = status
+            if status.switch:  # it may ask to engage
+                self._count_publishers()
             self._request("link", status.as_json())
 
     def _on_riccati(self, message: JointState) -> None:

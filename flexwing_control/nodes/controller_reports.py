@@ -6,12 +6,11 @@ from array import array
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Bool, String
 
+from flexwing_control.control.flight.events import describe_event, event_level
 from flexwing_control.control.flight.flight_controller import FlightController
 from flexwing_control.control.flight.journal import Journal
 from flexwing_control.control.flight.telemetry import (
     TELEMETRY_NAMES,
-    describe_event,
-    event_level,
     health,
     telemetry,
 )

@@ -71,6 +71,7 @@ class LinkNode(FlexwingNode):
             self._announce(False, str(refusal))
             self.get_logger().warning(str(refusal))
             raise
+        self._publish_status(time.monotonic())  # ahead of the first state with the new trim
         self._announce(True, values)
         self.get_logger().info(values)
         return values

@@ -1,12 +1,13 @@
 """Publishes an autopilot's state, and takes commands to its servos."""
 
+import json
 import sys
 import threading
 import time
 from contextlib import suppress
 
 from sensor_msgs.msg import JointState
-from std_msgs.msg import Bool
+from std_msgs.msg import Bool, String
 
 from flexwing_control.hardware.mavlink import health
 from flexwing_control.hardware.mavlink.link import MavlinkLink
@@ -20,6 +21,7 @@ from flexwing_control.signals import SIMULATED_FRAME, Command
 
 LONGEST_READ = 0.02  # s, and so the resolution of the release rules
 REPORT_PERIOD = 0.05  # s
+EVENTS_QUEUED = 100
 
 
 class MavlinkNode(LinkNode):
@@ -40,6 +42,8 @@ class MavlinkNode(LinkNode):
         self._states = messages.StatePublisher(self, SIMULATED_FRAME * self.settings["simulated"])
         self._overrides = self.create_publisher(Bool, "pilot_override", messages.PUBLISH)
         self.create_subscription(JointState, "command", self._on_command, messages.SUBSCRIBE)
+        # Not latched, since the pilot must not be told old news as if it were new.
+        self.create_subscription(String, "events", self._on_event, EVENTS_QUEUED)
         self.offer_link(self._link)
         self.every(REPORT_PERIOD, lambda _: self._report())
         self._reader = threading.Thread(target=self._read, name="mavlink", daemon=True)
@@ -66,7 +70,9 @@ class MavlinkNode(LinkNode):
     def on_stop(self) -> None:
         self._stopping.set()
         self._reader.join()
-        self._link.interlock.close(time.monotonic())
+        self._link.close(time.monotonic())
+        while self._link.oversight.fallback.is_pending:  # which has a deadline
+            self._link.receive(time.monotonic(), self._port.read(LONGEST_READ))
         self._port.close()
 
     def _read(self) -> None:
@@ -94,6 +100,11 @@ class MavlinkNode(LinkNode):
         command = messages.read_command(message) or Command(0, [])
         with self._lock:
             self._link.interlock.command(time.monotonic(), command)
+
+    def _on_event(self, message: String) -> None:
+        # Anyone may publish there, and what is no event of ours is of no use to the pilot.
+        with self._lock, suppress(ValueError, TypeError, LookupError, AttributeError):
+            self._link.oversight.hear_event(json.loads(message.data))
 
     def capture_trim(self) -> str:
         with self._lock:

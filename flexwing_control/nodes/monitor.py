@@ -11,7 +11,8 @@ from rclpy.node import Node
 from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 
-from flexwing_control.control.flight.telemetry import describe_event, event_level, gain_names
+from flexwing_control.control.flight.events import describe_event, event_level
+from flexwing_control.control.flight.telemetry import gain_names
 from flexwing_control.nodes.executor import make_executor, start_ros
 from flexwing_control.nodes.messages import latched
 from flexwing_control.settings.node_spec import NodeSpec

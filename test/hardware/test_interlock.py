@@ -34,6 +34,7 @@ class Rig:
         self.now, self.stamp_ns = 64.0, 0
         self.firmware, self.mode = firmware, PX4_MANUAL if firmware == PX4 else 0
         self.switch, self.outputs = 2000, None
+        self.sticks, self._commanded = None, RELEASE  # without sticks, it echoes the command
 
     def hear(self, message):
         message._header = mavlink.MAVLink_header(message.id, srcSystem=1, srcComponent=1)
@@ -65,7 +66,8 @@ class Rig:
             plane = mavlink.MAV_TYPE_FIXED_WING
             self.hear(mavlink.MAVLink_heartbeat_message(plane, self.firmware, 0, self.mode, 0, 3))
         if self.switch is not None:
-            channels = [1500] * 6 + [self.switch] + [1500] * 11
+            pitch, roll = self.sticks or self._commanded
+            channels = [roll, pitch] + [1500] * 4 + [self.switch] + [1500] * 11
             self.hear(mavlink.MAVLink_rc_channels_message(0, 18, *channels, 0))
         if self.outputs is not None:
             pitch, roll = self.outputs
@@ -76,6 +78,7 @@ class Rig:
             self.pulses.append([1500 - message.x // 2, 1500 + message.y // 2])
         else:
             self.pulses.append([message.chan2_raw, message.chan1_raw])
+            self._commanded = self.pulses[-1]
 
 
 def holding(firmware=ARDUPLANE):
@@ -262,6 +265,15 @@ def test_outputs_that_do_not_follow_for_a_second_count_as_a_takeover(axis, off, 
     rig.fly()
     assert rig.holds == follows
     assert rig.interlock.is_ignored == rig.interlock.pilot_override == (not follows)
+
+
+@pytest.mark.parametrize(("firmware", "holds"), [(ARDUPLANE, False), (PX4, True)])
+def test_arduplane_must_echo_a_command_exactly_however_near_the_sticks_are(firmware, holds):
+    rig = holding(firmware)
+    rig.fly(0.5)
+    rig.sticks = rig.outputs = [HELD[0] + 1, HELD[1]]
+    rig.fly(1.0 + STEP)
+    assert (rig.holds, rig.interlock.is_ignored) == (holds, not holds)
 
 
 def test_outputs_may_lag_the_commands_by_half_a_second():

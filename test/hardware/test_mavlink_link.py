@@ -311,6 +311,8 @@ def test_a_captured_trim_includes_the_bar_and_is_added_to_commands():
         {"servo.channel": [2, 2]},
         {"servo.output": [1.5, 2]},
         {"takeover_channel": 2},
+        {"mode_channel": 7},
+        {"transmitter.moving_channel": 6, "mode_channel": 6},
         {"servo.direction": [0, 1]},
         {"servo.centre": [1600, 1500]},
         {"trim.bar": [0.6, 0], "servo.travel": [0.5, 0.5]},
@@ -350,11 +352,85 @@ def test_one_stale_sample_is_no_clock_jump():
     assert clock.stamp(0.01, 9010) == first + 10_000_000
 
 
-def test_the_first_wind_comes_after_a_gap(monkeypatch):
-    bench = Bench(plant=CALM | {"wind.velocity": [-4, 3, 0]}, link={"stuck_time": 0})
-    monkeypatch.setattr(bench.link.vehicle.wind, "hear", lambda now, message: None)
-    samples = bench.run(1)
-    monkeypatch.undo()
-    samples += bench.run(1)
-    jump = np.abs(np.diff([sample.state[0] for sample in samples])).argmax()
-    assert steps(samples)[jump] == pytest.approx(0.02)
+def test_a_download_that_quarters_the_streams_is_named_and_the_loop_rate_is_not():
+    bench = Bench()
+    bench.inject(mavftp=True)
+    bench.run(3)
+    assert "ATTITUDE arrives at 25 Hz" in bench.complaints()
+    assert "a ground station fetches" in bench.complaints()
+    assert "SCHED_LOOP_RATE" not in bench.complaints()
+
+
+def test_a_refused_rate_is_soon_left_alone_until_the_autopilot_may_have_rebooted():
+    bench = Bench(link={"rate": 50})
+    bench.autopilot.set_parameter("SCHED_LOOP_RATE", 50)
+    bench.run(15)
+    assert bench.autopilot.refused_requests == 3 * 3  # three streams
+    bench.inject(cut=True)
+    bench.run(1.1)
+    bench.autopilot.set_parameter("SCHED_LOOP_RATE", 100)
+    bench.inject(cut=False)
+    bench.run(5)
+    assert not bench.complaints()
+
+
+def test_the_servos_are_not_taken_while_arduplane_still_debounces_the_switch():
+    bench = Bench()
+    bench.inject(takeover=True)
+    bench.run(1)
+    bench.inject(takeover=False)
+    while bench.interlock.pilot_override:
+        assert bench.run(0.01) and bench.now < 1.4
+    bench.run(0.04, bar=BAR)
+    assert bench.autopilot.overridden
+
+
+@both
+def test_the_switchs_middle_position_gives_the_pilot_the_servos(kind):
+    bench = holding(kind)
+    bench.inject(takeover_middle=True)
+    bench.run(0.4, bar=BAR)
+    assert bench.interlock.pilot_override
+    assert not bench.autopilot.overridden
+
+
+@pytest.mark.parametrize(("direction", "reversed_outputs"), [([-1, 1], 0), ([1, 1], 0b10)])
+def test_px4_is_not_flown_unless_it_reverses_the_same_servos(direction, reversed_outputs):
+    bench = Bench("px4", link={"servo.direction": direction})
+    bench.autopilot.set_parameter("PWM_MAIN_REV", reversed_outputs)
+    bench.run(1, bar=BAR)
+    assert bench.interlock.sent == 0
+    assert "for output 2, but PWM_MAIN_REV" in bench.complaints()
+
+
+def test_px4s_outputs_are_read_from_their_own_bank():
+    bench = holding("px4", link={"servo.bank": 1})
+    assert bench.link.vehicle.pulses(bench.now) == bench.autopilot.pulses
+    wrong = Bench("px4", link={"servo.bank": 1}, link_only={"servo.bank": 0})
+    wrong.run(2)
+    assert "check servo.output and servo.bank" in wrong.complaints()
+
+
+@pytest.mark.parametrize(
+    ("state", "words"), [({"armed": False}, "is disarmed"), ({"terminated": True}, "terminated")]
+)
+def test_a_px4_that_is_disarmed_or_terminated_is_not_flown(state, words):
+    bench = holding("px4")
+    bench.inject(**state)
+    bench.run(0.25, bar=BAR)
+    assert bench.interlock.bar is None
+    assert words in bench.interlock.released_because
+
+
+def test_px4s_uneven_stamps_lose_no_state_and_keep_the_bar_estimate():
+    bench = Bench("px4", NOISELESS, pilot="lively")
+    bench.inject(even_stamps=False)
+    bench.run(1)
+    errors, samples = [], []
+    for _ in range(300):
+        samples += bench.run(0.01)
+        errors.append(np.subtract(samples[-1].bar, bench.autopilot.glider.bar))
+    assert len(samples) == 300
+    assert np.ptp(steps(samples)) > 0.003
+    assert np.abs(errors).max() < 0.01
+    assert not bench.complaints()

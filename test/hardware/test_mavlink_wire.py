@@ -1,7 +1,9 @@
 """Framing, signing, ports and the recorded flight."""
 
+import socket
 import statistics
 import time
+from contextlib import closing
 
 import pytest
 from hil_bench import UNUSED, Bench
@@ -102,6 +104,23 @@ def test_key_files(tmp_path):
 )
 def test_connections(text, address):
     assert parse_connection(text) == address
+
+
+def test_udpout_calls_from_the_same_port_each_time_as_px4_needs():
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as autopilot:
+        autopilot.bind(("127.0.0.1", 0))
+        autopilot.settimeout(10)
+        connection = f"udpout:127.0.0.1:{autopilot.getsockname()[1]}"
+
+        def caller(port):
+            port.write(b"hello")
+            return autopilot.recvfrom(16)[1]
+
+        with closing(Port(connection)) as first, closing(Port(connection)) as rival:
+            address = caller(first)
+            assert caller(rival) != address
+        with closing(Port(connection)) as restarted:
+            assert caller(restarted) == address
 
 
 @pytest.mark.parametrize("text", ["", "tcp:127.0.0.1:5760", "udpin:14550", "udp:127.0.0.1:70000"])

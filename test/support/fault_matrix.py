@@ -25,12 +25,12 @@ def fault(function):
     return function
 
 
-def make_rig(ros, firmware="arduplane"):
+def make_rig(ros, firmware="arduplane", *flags):
     """The gain is fixed and gentle, so that a busy machine's delays do not set off the guard."""
     controller = {"learning_file": str(ros.folder / "learning.json"), "apply_gains": False}
     config = {"controller_node": controller | starting_gains(R=3.0)}
     bag = str(ros.folder / "bag")
-    return Rig(ros, "--firmware", firmware, config=config, riccati=True, record=bag)
+    return Rig(ros, "--firmware", firmware, *flags, config=config, riccati=True, record=bag)
 
 
 def suffer(rig, name, periods=100):
@@ -347,6 +347,98 @@ def slow_attitude(rig, _):
     measured = hands_back(rig, rig.inject(attitude_rate=3), "fault/unsteady_states")
     rig.inject(attitude_rate=0)
     stays_disengaged(rig)
+    return measured
+
+
+def loses_transmitter(rig, receiver):
+    """The link must fall silent, or the autopilot would never begin its own failsafe."""
+    start = rig.inject(transmitter=False, receiver=receiver)
+    released = rig.until_released(start)
+    rig.until_said("mavlink_node", "the autopilot is in a failsafe")
+    measured = {"released_s": released, "failsafe_s": time.monotonic() - start}
+    assert not rig.set_mode("engaged").successful
+    restore_transmitter(rig)
+    return measured
+
+
+def restore_transmitter(rig):
+    rig.inject(transmitter=True, receiver="low")
+    rig.idle(50)  # for a failsafe to end; PX4 then stays in the failsafe's mode
+    rig.inject(manual=True)
+    assert rig.mode() != "engaged"
+
+
+@fault
+def transmitter_off(rig, _):
+    return loses_transmitter(rig, "low")
+
+
+@fault
+def transmitter_off_silent_receiver(rig, _):
+    return loses_transmitter(rig, "silent")
+
+
+@fault
+def transmitter_off_holding_receiver(rig, _):
+    start = rig.inject(transmitter=False, receiver="hold")
+    measured = hands_back(rig, start, "the transmitter is lost")
+    restore_transmitter(rig)
+    return measured
+
+
+@fault
+def too_far(rig, _):
+    """Also the mode switch, the moving channel and the fallback, which need the same restart."""
+
+    def restart_link(**changes):
+        rig.signal("mavlink_node", signal.SIGTERM)
+        rig.processes["mavlink_node"].wait()
+        rig.start("mavlink_node", **changes)
+        stays_disengaged(rig)
+
+    def flick():
+        if rig.mode() != "engaged":
+            for position in ("low", "high"):
+                rig.inject(switch=position)
+                rig.idle(80)
+
+    rig.inject(switch_channel=6, moving_channel=9)
+    channels = {"mode_channel": 6, "transmitter.moving_channel": 9}
+    restart_link(max_distance=15.0, fallback_mode="fbwa", **channels)
+    log = rig.processes["controller_node"]
+    before = len(rig.ros.output(log))
+    rig.ros.wait_for(lambda: "fault too_far" in rig.ros.output(log)[before:], flick, "the bound")
+    rig.until_said("mavlink_node", "not in MANUAL mode")
+    rig.inject(switch_channel=0, moving_channel=0, manual=True)
+    restart_link()
+    return {}
+
+
+def estimate_steps(rig, periods, name, size, words):
+    rig.inject(**{name: size})
+    rig.until_said("mavlink_node", words)
+    rig.until_said("controller_node", "fault/estimate_step")
+    measured = flies_on(rig, periods)
+    rig.inject(**{name: 0})
+    return measured
+
+
+@fault
+def heading_reset(rig, periods):
+    return estimate_steps(rig, periods, "heading_step", 0.5, "the estimated heading stepped")
+
+
+@fault
+def wind_step(rig, periods):
+    return estimate_steps(rig, periods, "wind_step", 2.0, "the wind stepped")
+
+
+@fault
+def gps_lost(rig, periods):
+    rig.inject(gps=False)
+    rig.until_said("controller_node", "fault/gps_lost")
+    measured = flies_on(rig, periods)
+    rig.inject(gps=True)
     return measured
 
 

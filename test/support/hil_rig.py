@@ -5,6 +5,7 @@ import sys
 import time
 
 import yaml
+from hil_bench import UNBOUNDED
 from sensor_msgs.msg import JointState
 
 from flexwing_control.launching.graph import FlightOptions
@@ -26,7 +27,8 @@ class Rig:
         self._log = None
         self._boots = 0
         file = ros.folder / "rig.yaml"
-        sections = {"mavlink_node": {}} | (config or {})
+        sections = dict(config or {})
+        sections["mavlink_node"] = UNBOUNDED | sections.get("mavlink_node", {})
         file.write_text(yaml.safe_dump({n: {"ros__parameters": v} for n, v in sections.items()}))
         ours, theirs = (str(ros.folder / "tty"),) * 2 if serial else loopback_pair()
         self._flags = ["--connection", theirs, "--config", file, *emulator_flags]

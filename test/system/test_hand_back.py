@@ -2,10 +2,9 @@
 
 import math
 
-import numpy as np
 import pytest
 from guard_flights import optimal
-from hil_bench import NOISELESS, Bench
+from hil_bench import NEARLY_STILL, Bench, Flown
 
 from flexwing_control import InputError
 from flexwing_control.aircraft.rigid_body import motion_of
@@ -13,41 +12,6 @@ from flexwing_control.hardware.mavlink.link import MavlinkLink
 
 both = pytest.mark.parametrize("kind", ["arduplane", "px4"])
 OPTIMAL = [*optimal("longitudinal"), *optimal("lateral")]
-NEARLY_STILL = dict.fromkeys(NOISELESS, 0.0001) | {"wind.turbulence": 0}
-
-
-class Flown(Bench):
-    """The rig with its controller, engaged."""
-
-    def __init__(self, kind="arduplane", controller=None, **rig):
-        super().__init__(kind, **rig)
-        self.core = self.controller(**{"learner": "fixed"} | (controller or {}))
-        self.fly(1).engage().fly(2)
-        assert self.autopilot.overridden
-
-    def fly(self, seconds):
-        self.run(seconds, self.core)
-        return self
-
-    def engage(self):
-        self.core.request("mode", "engaged", self.now)
-        return self
-
-    def time_to_hand_back(self):
-        """Seconds until the pilot has the servos, and the controller will not take them again."""
-        start = self.now
-        while self.autopilot.overridden or self.core.mode == "engaged":
-            assert self.fly(0.01).now - start < 10, "it never handed back"
-        return self.now - start
-
-    def refusal(self):
-        with pytest.raises(InputError, match="not engaging") as refused:
-            self.engage()
-        return str(refused.value)
-
-    def largest_attitude(self, seconds):
-        states = [self.fly(0.1).autopilot.glider.state for _ in range(10 * seconds)]
-        return np.abs(states)[:, [3, 7]].max()
 
 
 @both

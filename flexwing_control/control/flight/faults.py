@@ -107,6 +107,16 @@ class Fault(Enum):
         _HAND_BACK, _ENGAGING,
         "`transmitter.moving_channel` stands still for 0.5 s", "when it moves", from_link=True,
     )  # fmt: skip
+    AUTOPILOT_UNFIT = Row(
+        _HAND_BACK, _ENGAGING,
+        "the autopilot is in its own failsafe, has terminated the flight, or is a disarmed PX4",
+        "when that ends", from_link=True,
+    )  # fmt: skip
+    TOO_FAR = Row(
+        _HAND_BACK, _ENGAGING,
+        "the aircraft is over `max_distance` from where it was engaged", "once it has handed back",
+        from_link=True,
+    )  # fmt: skip
     LINK_DELAY = Row(
         _HAND_BACK, _ENGAGING,
         "the round trip to the autopilot is over `longest_round_trip`, or pings go unanswered",
@@ -124,6 +134,15 @@ class Fault(Enum):
     SERVOS_IGNORED = Row(
         _HAND_BACK, _ENGAGING,
         "the servo outputs do not follow the commands for a second", "5 s after the release",
+        from_link=True,
+    )  # fmt: skip
+    OUTPUTS_UNSEEN = Row(
+        _HAND_BACK, _ENGAGING,
+        "the servo outputs are not reported for a second", "when they are", from_link=True,
+    )  # fmt: skip
+    SERVO_REVERSAL = Row(
+        _HAND_BACK, _ENGAGING,
+        "PX4 does not reverse just those outputs whose `servo.direction` is -1", "when it does",
         from_link=True,
     )  # fmt: skip
     SWITCH_UNSEEN = Row(
@@ -152,6 +171,16 @@ class Fault(Enum):
         _GO_ON, _ENGAGING,
         "the link has not yet met its autopilot and timed the round trip", "when it has",
         from_link=True,
+    )  # fmt: skip
+    GPS_LOST = Row(
+        _STOP_LEARNING, _BOTH,
+        "the GPS has no 3D fix, so velocity and distance are dead-reckoned",
+        "5 s after the fix returns", from_link=True,
+    )  # fmt: skip
+    ESTIMATE_STEP = Row(
+        _STOP_LEARNING, _LEARNING,
+        "the estimated heading, velocity or wind steps, or a trim is captured",
+        "once the step has been faded in, after 10.5 s; for a trim, after 0.5 s", from_link=True,
     )  # fmt: skip
     WRONG_RATE = Row(
         _STOP_LEARNING, _LEARNING,
@@ -212,6 +241,8 @@ STANDS = 5.0
 FAULTS_BY_LABEL = {fault.label: fault for fault in Fault}
 #: In these the pilot already has the servos, so there is nothing to ramp, and learning can go on.
 PILOT_HAS_SERVOS = frozenset({Fault.PILOT_OVERRIDE, Fault.SERVOS_IGNORED, Fault.SWITCH_UNSEEN})
+
+TRANSMITTER_LOST = frozenset({Fault.RECEIVER_FAILSAFE, Fault.WEAK_SIGNAL, Fault.FROZEN_CHANNEL})
 
 
 class Faults:

@@ -7,6 +7,7 @@ owner has reviews run elsewhere, the sample at which each verdict comes is an in
 
 from collections import deque
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -187,6 +188,9 @@ class FlightController:
         """
         if self._journal:
             self._journal.entries.append(("request", now, name, argument))
+        self._serve(name, argument, now)
+
+    def _serve(self, name: str, argument: Any, now: float) -> None:
         try:
             self._carry_out(name, argument, now)
             self._respond(now)
@@ -209,7 +213,7 @@ class FlightController:
         elif name == "fault":
             self.faults.set(FAULTS_BY_LABEL[argument[0]], argument[1])
         elif name == "link":
-            self._hear_link(argument)
+            self._hear_link(argument, now)
         elif name == "heading":
             self.guidance.set_heading(argument)
         elif name == "airspeed":
@@ -250,9 +254,14 @@ class FlightController:
             part = np.array([gain[axis.states]], dtype=float)
             loop.supply_riccati(part, at_once=not self.supervisor.accepted)
 
-    def _hear_link(self, document: Any) -> None:
-        self._link.take(read_link_status(document))
+    def _hear_link(self, document: Any, now: float) -> None:
+        status = read_link_status(document)
+        self._link.take(status)
         self.supervisor.is_hardware |= self.supervisor.has_pilot
+        if mode := self._link.mode_asked_for(status, self.supervisor.stamps):
+            self._respond(now)
+            with suppress(InputError):  # the refusal is an event, which the link tells the pilot
+                self._serve("mode", mode, now)
 
     def _request_mode(self, mode: str, now: float) -> None:
         if mode not in MODES:

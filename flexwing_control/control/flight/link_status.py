@@ -6,10 +6,20 @@ from math import inf
 from typing import Any, NamedTuple
 
 from flexwing_control.control.flight.faults import FAULTS_BY_LABEL, Fault, Faults
+from flexwing_control.control.flight.modes import ENGAGED
 from flexwing_control.errors import InputError
+from flexwing_control.signals import NANOSECONDS
 
 LONGEST_REASON = 300
 TIME_TO_TAKE_SERVOS = 1.0  # s
+OLDEST_MOVEMENT = 1.0  # s after which a pilot no longer expects the switch to engage
+
+
+class Movement(NamedTuple):
+    """Of the pilot's mode switch."""
+
+    mode: str
+    stamp_ns: int  # of the link's last state by then
 
 
 class LinkStatus(NamedTuple):
@@ -19,10 +29,13 @@ class LinkStatus(NamedTuple):
     trim_captured: bool
     #: Whether it holds the servos. None if it has none to hold.
     holding: bool | None = None
+    #: The last movement of the mode switch.
+    switch: Movement | None = None
 
     def as_json(self) -> dict[str, Any]:
         faults = {fault.label: reason for fault, reason in self.faults.items()}
-        return self._asdict() | {"faults": faults, "trim": dict(self.trim)}
+        switch = self.switch._asdict() if self.switch else None
+        return self._asdict() | {"faults": faults, "trim": dict(self.trim), "switch": switch}
 
     def says_the_same_as(self, other: "LinkStatus | None") -> bool:
         """Reasons hold measurements, so they are left out."""
@@ -43,8 +56,10 @@ def read_link_status(document: Any) -> LinkStatus:
             faults[known] = str(reason)[:LONGEST_REASON]
         trim, holding = dict(document.get("trim", {})), document.get("holding")
         is_holding = None if holding is None else bool(holding)
-        return LinkStatus(faults, trim, bool(document.get("trim_captured")), is_holding)
-    except (ValueError, TypeError, LookupError, AttributeError, RecursionError):
+        switch = document.get("switch")
+        movement = Movement(str(switch["mode"]), int(switch["stamp_ns"])) if switch else None
+        return LinkStatus(faults, trim, bool(document.get("trim_captured")), is_holding, movement)
+    except (ValueError, TypeError, LookupError, AttributeError, RecursionError, OverflowError):
         raise InputError('link: expected JSON such as {"faults": {}}') from None
 
 
@@ -54,6 +69,22 @@ class LinkWatch:
         self._captured: Mapping[str, Any] | None = None
         self.is_heard = self._is_released = False
         self._unheld_since = inf
+        self._movement: Movement | None = None
+
+    def mode_asked_for(self, status: LinkStatus, stamps: tuple[int, int] | None) -> str | None:
+        """Return the mode that a new movement of the switch asks for.
+
+        The topic is latched, so a movement may be from before this controller started. ``stamps``
+        are those of its first and last state.
+        """
+        movement, previous, self._movement = status.switch, self._movement, status.switch
+        if movement is None or movement == previous or stamps is None:
+            return None
+        first_ns, last_ns = stamps
+        is_late = abs(last_ns - movement.stamp_ns) > OLDEST_MOVEMENT * NANOSECONDS
+        if movement.stamp_ns < first_ns or (is_late and movement.mode == ENGAGED):
+            return None
+        return movement.mode
 
     def note_sample(self, now: float, is_steering: bool) -> None:
         """Notice commands that go nowhere, or they would take the servos unasked much later."""

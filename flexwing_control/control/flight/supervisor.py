@@ -46,6 +46,7 @@ class Supervisor:
         self.has_pilot: bool = self.is_hardware or not settings["simulated"]
 
         self.stamp_ns: int | None = None  # of the last good sample
+        self._first_stamp_ns = 0
         self.heard_at = -inf  # when that arrived
         self.silence = inf  # s between the last two good samples
         self.step = inf  # s between their stamps
@@ -63,6 +64,11 @@ class Supervisor:
         self._even_time = 0.0  # the window's steps that were no gap, summed
         self._bridged_steps, self._bridged_periods = 0, 0.0  # this window
         faults.reasons[Fault.NO_STATE] = "no state has arrived yet"  # not an event: nothing changed
+
+    @property
+    def stamps(self) -> tuple[int, int] | None:
+        """Those of the first and the last good sample."""
+        return None if self.stamp_ns is None else (self._first_stamp_ns, self.stamp_ns)
 
     def admit(self, sample: Sample, now: float) -> bool:
         """Say whether to fly on a sample. This runs before the command, so it is kept short."""
@@ -85,6 +91,8 @@ class Supervisor:
             return False
         self.follows_previous = abs(step_ns - self._period_ns) < self._period_ns / 2
         self.step = step_ns / NANOSECONDS
+        if self.stamp_ns is None or stamp_ns < self._first_stamp_ns:
+            self._first_stamp_ns = stamp_ns
         self.stamp_ns = stamp_ns
         self.silence = now - self.heard_at
         if self.silence > self._timeout and self.accepted:

@@ -1,18 +1,15 @@
-"""What the controller tells of itself: telemetry, diagnostics and events."""
+"""What the controller tells of itself: telemetry and diagnostics."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from itertools import combinations_with_replacement
 from math import nan
 from operator import mul
-from typing import Any
 
-from flexwing_control.control.flight.faults import FAULTS_BY_LABEL
 from flexwing_control.control.flight.flight_controller import FlightController
 from flexwing_control.control.flight.modes import MODES
 from flexwing_control.control.learner import Estimate
 from flexwing_control.signals import AXES, Axis
 
-SETBACKS = ("rolled_back", "lowered", "raised", "lost_control", "refused", "failed")
 _SCALARS = ("bellman_error", "converged", "command/riccati", "command/learned", "command/probe")
 #: The fields of ``Knowledge``, each with its unit.
 _KNOWLEDGE = {
@@ -107,26 +104,3 @@ def _describe(estimate: Estimate | None, unit: str) -> str:
     if estimate is None:
         return "unknown"
     return f"{estimate.value:.3g} ± {estimate.error:.2g} {unit}".rstrip()
-
-
-def describe_event(event: Mapping[str, Any]) -> str | None:
-    """Return a line for a log, or None for an event that is routine."""
-    kind, reason = event["kind"], event["reason"]
-    if kind == "decision":
-        return f"{event['axis']}: {event['action']}: {reason}"
-    if kind == "mode":
-        return f"mode {event['mode']}: {reason}"
-    if kind == "fault":
-        return f"fault {event['fault']}: {reason}"
-    return None if event.get("accepted", True) else f"refused: {reason}"
-
-
-def event_level(event: Mapping[str, Any]) -> int:
-    """Return how gravely to log an event, as ``health`` counts levels."""
-    if event["kind"] == "fault" and event["active"]:
-        return 2 if FAULTS_BY_LABEL[event["fault"]].is_error else 1
-    if event["kind"] == "decision":
-        return int(event["action"] in SETBACKS)
-    if event["kind"] == "mode":
-        return int(event["reason"] not in ("at start", "requested"))
-    return int(not event.get("accepted", True))

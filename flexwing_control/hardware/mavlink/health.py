@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import math
 import statistics
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from flexwing_control.control.flight.faults import STANDS, Fault
-from flexwing_control.hardware.mavlink.interlock import SLOWEST_RATE, SWITCH_UNSEEN
+from flexwing_control.hardware.mavlink.autopilots import ArduPlane
+from flexwing_control.hardware.mavlink.interlock import FOLLOW_TIME, SLOWEST_RATE, SWITCH_UNSEEN
 from flexwing_control.hardware.mavlink.streams import SETTLING, STATE_STREAMS, WINDOW
 
 if TYPE_CHECKING:
@@ -27,7 +29,7 @@ class Finding(NamedTuple):
 
 
 def diagnose(link: MavlinkLink, now: float) -> list[Finding]:
-    """Return one finding for each subject, or only the link's if the vehicle is not heard."""
+    """Return the findings on each subject, or only the link's if the vehicle is not heard."""
     contact = _contact(link, now)
     if now - link.vehicle.heard_at > RECENT:
         return [contact]
@@ -35,11 +37,8 @@ def diagnose(link: MavlinkLink, now: float) -> list[Finding]:
     measured = [_stream(link, now, name) for name in streams]
     if link.vehicle.autopilot:
         measured.append(_latency(link, now))
-    lost = [
-        Finding("transmitter", ERROR, f"the transmitter is lost: {sign}", fault)
-        for fault, sign in link.vehicle.transmitter.signs_of_loss(now).items()
-    ]
-    return [contact, *lost, *measured, _states(link, now), _wind(link), _servos(link, now)]
+    always = (_states(link, now), _wind(link), _servos(link, now))
+    return [contact, *_hazards(link, now), *measured, *_estimator(link, now), *always]
 
 
 def measurements(link: MavlinkLink, now: float) -> dict[str, Any]:
@@ -50,6 +49,7 @@ def measurements(link: MavlinkLink, now: float) -> dict[str, Any]:
         "pilot_override": interlock.pilot_override,
         **{f"{name.lower()}_hz": vehicle.streams.rate(now, name) for name in STATE_STREAMS},
         "wind_source": vehicle.wind.source,
+        "distance_m": round(link.oversight.bound.distance),
         "commands_sent": interlock.sent,
         "commands_clipped": interlock.clipped,
         "commands_refused": interlock.refused,
@@ -74,6 +74,8 @@ def _contact(link: MavlinkLink, now: float) -> Finding:
             mend = "what arrives is not MAVLink; check the baud rate and the port's protocol"
         else:
             mend = "check connection, the cable and the autopilot's power"
+            if link.settings["connection"].startswith("udpout:"):
+                mend += "; PX4 answers only its first UDP client until it is rebooted"
         return Finding("link", ERROR, f"nothing heard from {name}: {mend}", Fault.LINK_UNCHECKED)
     if now - vehicle.heard_at > RECENT:
         return Finding(
@@ -87,6 +89,31 @@ def _contact(link: MavlinkLink, now: float) -> Finding:
     return Finding("link", OK, f"{name} is {vehicle.autopilot.name}")
 
 
+def _hazards(link: MavlinkLink, now: float) -> Iterator[Finding]:
+    vehicle, autopilot = link.vehicle, link.vehicle.autopilot
+    for fault, sign in vehicle.transmitter.signs_of_loss(now).items():
+        yield Finding("transmitter", ERROR, f"the transmitter is lost: {sign}", fault)
+    if link.oversight.bound.is_exceeded:
+        text = f"over {link.oversight.bound.furthest:g} m from where it was engaged"
+        yield Finding("distance", ERROR, text, Fault.TOO_FAR)
+    if autopilot is None:
+        return
+    if unfitness := autopilot.unfitness(vehicle.heartbeat):
+        yield Finding("autopilot", ERROR, f"the autopilot {unfitness}", Fault.AUTOPILOT_UNFIT)
+    if reversal := autopilot.wrong_reversal(vehicle.parameters.values):
+        yield Finding("reversal", ERROR, reversal, Fault.SERVO_REVERSAL)
+    if vehicle.heard_at - max(vehicle.outputs_heard_at, vehicle.met_at + SETTLING) > FOLLOW_TIME:
+        text = "the servo outputs are not reported; check servo.output and servo.bank"
+        yield Finding("outputs", ERROR, text, Fault.OUTPUTS_UNSEEN)
+
+
+def _estimator(link: MavlinkLink, now: float) -> Iterator[Finding]:
+    if now - link.vehicle.fixless_at < STANDS:  # the estimate jumps about as a fix returns
+        yield Finding("gps", WARN, "the GPS has lost its fix", Fault.GPS_LOST)
+    if step := link.continuity.step or "a new trim" * link.trimmer.is_changing:
+        yield Finding("estimator", WARN, step, Fault.ESTIMATE_STEP)
+
+
 def _stream(link: MavlinkLink, now: float, name: str) -> Finding:
     streams, autopilot = link.vehicle.streams, link.vehicle.autopilot
     rate, wanted = streams.rate(now, name), streams.wanted[name]
@@ -95,6 +122,11 @@ def _stream(link: MavlinkLink, now: float, name: str) -> Finding:
         return Finding(name, OK, text)
     if rate > wanted:
         mend = "choose a rate whose period is whole milliseconds"
+    elif isinstance(autopilot, ArduPlane) and name not in streams.refused:
+        mend = (
+            "while a ground station fetches parameters, a mission or a file, ArduPlane quarters "
+            "its streams; if none does, use 921600 baud and check the computer's load"
+        )
     else:
         mend = autopilot.rate_mend if autopilot else "raise the autopilot's stream rate"
     asked = f"{wanted:g} Hz was {'refused' if name in streams.refused else 'asked for'}: {mend}"
@@ -140,13 +172,10 @@ def _states(link: MavlinkLink, now: float) -> Finding:
 
 
 def _wind(link: MavlinkLink) -> Finding:
-    source = link.vehicle.wind.source
-    if source == "none":
-        text = "no wind or airspeed is known, so velocity is over the ground; fit a pitot tube"
-        return Finding("wind", WARN, text)
-    if source == "held":
-        return Finding("wind", WARN, "wind and airspeed have stopped; the last wind is in use")
-    return Finding("wind", OK, f"velocity is relative to the air, from the {source}")
+    wind = link.vehicle.wind
+    if wind.doubt:
+        return Finding("wind", WARN, wind.doubt)
+    return Finding("wind", OK, f"velocity is relative to the air, from the {wind.source}")
 
 
 def _servos(link: MavlinkLink, now: float) -> Finding:

@@ -15,6 +15,7 @@ FADE_IN = 0.3  # s from where the bar stood to the command, on taking the servos
 LONGEST_RAMP = 1.5  # s, beyond command_timeout, for which a ramp to trim is followed
 RELEASE_REPEATS = 5  # since one may be lost
 SWITCH_TIMEOUT = 1.0  # s without RC_CHANNELS, after which a takeover might go unseen
+SWITCH_DEBOUNCE = 0.3  # s after the switch goes high, for which ArduPlane still drops commands
 FOLLOW_TIME = 1.0  # s within which the outputs must show what was sent
 FOLLOW_TOLERANCE = 30  # µs
 SLOWEST_RATE = 20.0  # Hz, of states and of commands
@@ -102,14 +103,14 @@ class ServoInterlock:
         """Apply the release rules. Call this at least every 20 ms."""
         commanded = self.is_commanded(now)
         # A takeover stands until commands stop, so the controller cannot miss a brief one.
-        self.pilot_override = bool(self._pilot_reason()) or (self.pilot_override and commanded)
+        self.pilot_override = bool(self.pilot_reason(now)) or (self.pilot_override and commanded)
         if self.bar is None:
             self._send_release()
         elif reason := self.obstacle(now):
             self._release(now, reason)
         elif now - self._sent_at > self._timeout:
             self._release(now, f"no good command for {self._timeout:g} s")
-        elif self._outputs_match(now):
+        elif self._outputs_match(now) and self._sticks_match():
             self._followed_at = now
         elif now - self._followed_at > FOLLOW_TIME:
             self._release(now, IGNORED)
@@ -129,7 +130,7 @@ class ServoInterlock:
             return "no heartbeat from a fixed-wing ArduPlane or PX4"
         if now - vehicle.switch_heard_at > SWITCH_TIMEOUT:
             return SWITCH_UNSEEN
-        return self._pilot_reason() or (
+        return self.pilot_reason(now) or (
             "the pilot took over" if self.pilot_override else self.barred
         )
 
@@ -145,11 +146,13 @@ class ServoInterlock:
         """ArduPlane drops overrides in silence, so look for them on the outputs."""
         return self.bar is None and self.released_because == IGNORED
 
-    def _pilot_reason(self) -> str:
+    def pilot_reason(self, now: float) -> str:
+        """Say how the pilot has claimed the servos, if they have."""
         vehicle = self._vehicle
         if vehicle.autopilot and not vehicle.autopilot.in_manual(vehicle.heartbeat):
             return "the autopilot is not in MANUAL mode"
-        if vehicle.switch_heard_at > -math.inf and not vehicle.switch_high:
+        is_low = vehicle.switch_heard_at > -math.inf and not vehicle.switch_high
+        if is_low or now - vehicle.switch_raised_at < SWITCH_DEBOUNCE:
             return "the takeover switch gives the pilot control"
         return ""
 
@@ -188,6 +191,11 @@ class ServoInterlock:
             min(sent) - FOLLOW_TOLERANCE <= output <= max(sent) + FOLLOW_TOLERANCE
             for output, *sent in zip(outputs, *self._recent, strict=True)
         )
+
+    def _sticks_match(self) -> bool:
+        """Outputs pass if the pilot's sticks are merely near the commands. An echo is exact."""
+        autopilot = self._vehicle.autopilot
+        return not (autopilot and autopilot.echoes_commands) or self._vehicle.sticks in self._recent
 
     def _release(self, now: float, reason: str) -> None:
         self.bar, self.released_because, self.released_at = None, reason, now

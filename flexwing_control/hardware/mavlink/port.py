@@ -14,6 +14,8 @@ REOPEN_PERIOD = 0.5  # s
 MOST_PEERS = 8
 LONGEST_QUEUE = 512  # bytes waiting to leave a serial port
 MOST_READS = 256  # at one time, so that a flood cannot starve the watchdogs
+#: Below those that the system hands out. See ``_keep_own_port``.
+OWN_PORTS = range(20000, 30000)
 
 
 class Port:
@@ -97,6 +99,8 @@ def _open(address: Address) -> Any:
         return serial.Serial(address.place, address.number, timeout=0, exclusive=True)
     udp = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
     try:
+        if address.kind == "udpout":
+            _keep_own_port(udp, address)
         attach = udp.bind if address.kind == "udpin" else udp.connect
         attach((address.place, address.number))
     except OSError:
@@ -104,6 +108,12 @@ def _open(address: Address) -> Any:
         raise
     udp.setblocking(False)
     return udp
+
+
+def _keep_own_port(udp: socket.socket, address: Address) -> None:
+    """Call from the same port each time: PX4 sends to its first client's until it is rebooted."""
+    with contextlib.suppress(OSError):  # it is taken, and any other will do for a first client
+        udp.bind(("", OWN_PORTS[(address.number + 1) % len(OWN_PORTS)]))
 
 
 def _cause(error: Exception) -> str:

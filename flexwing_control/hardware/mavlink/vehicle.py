@@ -7,19 +7,22 @@ from typing import Any, NamedTuple
 from flexwing_control.hardware.frames import ned_to_body, state_vector
 from flexwing_control.hardware.mavlink.autopilots import Autopilot, identify
 from flexwing_control.hardware.mavlink.echo import Echo
+from flexwing_control.hardware.mavlink.parameter_poll import ParameterPoll
 from flexwing_control.hardware.mavlink.streams import Streams
-from flexwing_control.hardware.mavlink.transmitter import SWITCH_HIGH, Transmitter
+from flexwing_control.hardware.mavlink.transmitter import SWITCH_HIGH, Transmitter, channel_pulse
 from flexwing_control.hardware.mavlink.wind import WindEstimate
 from flexwing_control.hardware.mavlink.wire import Message, mavlink
 from flexwing_control.signals import wrap_angle
 
 OLDEST_VELOCITY = 0.15  # s before an attitude, for the two to make a state
+REBOOT_TIME = 1.0  # s of silence in which the autopilot may have restarted with new parameters
 
 
 class Reading(NamedTuple):
     boot_ms: int
     state: list[float]  # absolute, and relative to the air
     pulses: list[int] | None  # on the two servo outputs by then
+    wind_step: float = 0.0  # m/s by which the wind in use has just jumped
 
 
 class Vehicle:
@@ -30,25 +33,27 @@ class Vehicle:
         self.wind = WindEstimate()
         self.echo = Echo()
         self.transmitter = Transmitter(settings)
+        self.parameters = ParameterPoll(settings["vehicle_id"])
         self.others: set[int] = set()  # the other systems on the link
         self.other_components: set[int] = set()  # of our own system
         self.attitude: Message | None = None
         self.switch_high = False
-        self.heard_at = self.switch_heard_at = -math.inf
+        self.switch_raised_at = -math.inf  # unless it was high from the first
+        self.sticks: list[int] = []  # the two RC inputs that commands override
+        self.place: tuple[float, float] | None = None  # m north and east
+        self.heard_at = self.switch_heard_at = self.heartbeat_at = -math.inf
+        self.outputs_heard_at = self.fixless_at = -math.inf
         self.met_at = math.inf  # the first heartbeat
         self.defect = ("", -math.inf)  # why an attitude last made no state, and when
         self._settings = settings
         self._outputs = [f"servo{output:.0f}_raw" for output in settings["servo.output"]]
-        self._switch = f"chan{settings['takeover_channel']}_raw"
         self._same_instant_ms: float = 500 / settings["rate"]
         self._pulses: list[int] | None = None
-        self._pulses_at = -math.inf
         self._position: Message | None = None
         self._velocity = (0.0, 0.0, 0.0)
         self._velocity_changed_at = 0.0
         self._velocity_follows = False  # whether it comes just after the attitude of its instant
         self._waiting: Message | None = None
-        self._has_flown = False
 
     def owns(self, message: Message) -> bool:
         """A gimbal or a camera shares the vehicle's id, and may send an attitude of its own."""
@@ -58,7 +63,7 @@ class Vehicle:
         )
 
     def pulses(self, now: float) -> list[int] | None:
-        fresh = now - self._pulses_at <= self._settings["command_timeout"]
+        fresh = now - self.outputs_heard_at <= self._settings["command_timeout"]
         return self._pulses if fresh else None
 
     def hear(self, now: float, message: Message) -> list[Reading]:
@@ -70,21 +75,30 @@ class Vehicle:
                 self.other_components.add(message.get_srcComponent())
             return []
         kind = message.get_type()
+        if now - self.heard_at > REBOOT_TIME:
+            self.streams.forget_refusals()
         self.heard_at = now
+        if kind == "SERVO_OUTPUT_RAW" and message.port != self._settings["servo.bank"]:
+            return []
         self.streams.count(now, kind)
         if kind == "ATTITUDE":
             return self._hear_attitude(now, message)
         if kind == "LOCAL_POSITION_NED":
             return self._hear_position(now, message)
-        if kind == "SERVO_OUTPUT_RAW" and message.port == 0:
+        if kind == "SERVO_OUTPUT_RAW":
             pulses = [getattr(message, output) for output in self._outputs]
-            self._pulses, self._pulses_at = (pulses if all(pulses) else None), now
+            self._pulses = pulses if all(pulses) else None
+            if self._pulses:
+                self.outputs_heard_at = now
         elif kind == "RC_CHANNELS":
-            self.switch_high = getattr(message, self._switch) in SWITCH_HIGH
-            self.switch_heard_at = now
-            self.transmitter.hear_channels(now, message)
+            self._hear_channels(now, message)
         elif kind == "SYS_STATUS":
             self.transmitter.hear_status(now, message)
+            self.wind.hear(now, message)
+        elif kind == "GPS_RAW_INT" and message.fix_type < mavlink.GPS_FIX_TYPE_3D_FIX:
+            self.fixless_at = now
+        elif kind == "PARAM_VALUE" and self.autopilot:
+            self.parameters.hear(message, self.autopilot)
         elif kind in ("WIND", "WIND_COV", "VFR_HUD"):
             self.wind.hear(now, message)
         elif kind == "TIMESYNC":
@@ -93,10 +107,18 @@ class Vehicle:
             self.streams.acknowledge(message)
         elif kind == "HEARTBEAT":
             self.heartbeat, self.autopilot = message, identify(message, self._settings)
-            self.met_at = min(self.met_at, now)
+            self.met_at, self.heartbeat_at = min(self.met_at, now), now
             if self.autopilot:
                 self.streams.want_wind(self.autopilot.wind_stream)
         return []
+
+    def _hear_channels(self, now: float, channels: Message) -> None:
+        is_high = channel_pulse(channels, self._settings["takeover_channel"]) in SWITCH_HIGH
+        if is_high and not self.switch_high and self.switch_heard_at > -math.inf:
+            self.switch_raised_at = now
+        self.switch_high, self.switch_heard_at = is_high, now
+        self.sticks = [channel_pulse(channels, int(it)) for it in self._settings["servo.channel"]]
+        self.transmitter.hear_channels(now, channels)
 
     def _hear_attitude(self, now: float, attitude: Message) -> list[Reading]:
         readings = self._complete(now)  # its velocity was lost: the one before will do
@@ -107,6 +129,7 @@ class Vehicle:
 
     def _hear_position(self, now: float, position: Message) -> list[Reading]:
         self._position = position
+        self.place = (position.x, position.y) if math.isfinite(position.x + position.y) else None
         velocity = (position.vx, position.vy, position.vz)
         if velocity != self._velocity:
             self._velocity, self._velocity_changed_at = velocity, now
@@ -130,19 +153,16 @@ class Vehicle:
             return self._drop(now, "ATTITUDE is not finite")
         if self._velocity_age_ms(message) > 1000 * OLDEST_VELOCITY:
             return self._drop(now, "LOCAL_POSITION_NED is missing or slow; is there a GPS fix?")
-        if not math.isfinite(sum(self._velocity)):
+        if self.place is None or not math.isfinite(sum(self._velocity)):
             return self._drop(now, "LOCAL_POSITION_NED is not finite")
         # The controller cannot see this: turned into body axes, a stuck velocity still varies.
         if 0 < self._settings["stuck_time"] < now - self._velocity_changed_at:
             return self._drop(now, "the velocity in LOCAL_POSITION_NED is stuck")
-        attitude = (message.roll, message.pitch, wrap_angle(message.yaw))
-        flew_without_wind = self._has_flown and self.wind.source == "none"
+        pitch_trim = self.autopilot.pitch_trim(self.parameters.values) if self.autopilot else 0.0
+        attitude = (message.roll, message.pitch + pitch_trim, wrap_angle(message.yaw))
         velocity = ned_to_body(attitude, self.wind.through_air(now, self._velocity, message.yaw))
-        if flew_without_wind and self.wind.source != "none":
-            return []  # the first wind is a step in the state; a gap keeps it from the learner
-        self._has_flown = True
         state = state_vector(velocity, rates, attitude)
-        return [Reading(message.time_boot_ms, state, self.pulses(now))]
+        return [Reading(message.time_boot_ms, state, self.pulses(now), self.wind.step)]
 
     def _drop(self, now: float, reason: str) -> list[Reading]:
         self.defect = (reason, now)

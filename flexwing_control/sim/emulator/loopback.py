@@ -1,6 +1,7 @@
 """The link and the emulated autopilot joined in one process, with no ROS, port or clock."""
 
 from collections.abc import Mapping
+from itertools import takewhile
 from typing import Any
 
 from flexwing_control.control.flight.flight_controller import FlightController
@@ -18,6 +19,7 @@ class Loopback:
         self.link = MavlinkLink(settings, autopilot.receive, epoch_ns=NANOSECONDS)
         self._pilot_override = False
         self._status: LinkStatus | None = None
+        self._last_event: dict[str, Any] | None = None
 
     @property
     def now(self) -> float:
@@ -46,3 +48,11 @@ class Loopback:
             controller.learn()
         if command := controller.watchdog(now):
             interlock.command(now, command)
+        self._pass_events(controller)
+
+    def _pass_events(self, controller: FlightController) -> None:
+        """Leave them in the controller, for its owner to take."""
+        news = list(takewhile(lambda it: it is not self._last_event, reversed(controller.events)))
+        for event in reversed(news):
+            self.link.oversight.hear_event(event)
+            self._last_event = event

@@ -90,7 +90,8 @@ def test_a_row_forbids_undoing_its_own_response(fault):
 
 
 def test_bad_states_the_hard_envelope_two_publishers_and_link_errors_all_hand_back():
-    link_errors = {it for it in Fault if it.row.from_link} - {Fault.LINK_UNCHECKED}
+    warnings = {Fault.LINK_UNCHECKED, Fault.GPS_LOST, Fault.ESTIMATE_STEP}
+    link_errors = {it for it in Fault if it.row.from_link} - warnings
     assert len(link_errors) >= 7
     others = {Fault.UNSTEADY_STATES, Fault.HARD_ENVELOPE, Fault.TWO_PUBLISHERS, Fault.TRIM_LOST}
     for fault in link_errors | others | {Fault.LOST_CONTROL, Fault.CONTROL_ERROR}:

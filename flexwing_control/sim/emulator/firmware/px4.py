@@ -162,7 +162,7 @@ def _well_set_up(wiring: Mapping[str, Any]) -> dict[str, float]:
     }
     outputs = [int(output) for output in wiring["servo.output"]]
     servos = zip(outputs, wiring["servo.direction"], strict=True)
-    reversed_bits = sum(1 << output - 1 for output, direction in servos if direction < -1)
+    reversed_bits = sum(1 << output - 1 for output, direction in servos if direction < 0)
     for bank in BANKS:
         parameters |= {f"PWM_{bank}_REV": reversed_bits, f"PWM_{bank}_TIM0": 50}
         for output in outputs:

@@ -1,0 +1,73 @@
+"""Bounds an engaged flight, and sees that someone takes the aircraft when it ends."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from flexwing_control.control.flight.events import event_level
+from flexwing_control.control.flight.modes import ENGAGED
+from flexwing_control.hardware.mavlink.distance_bound import DistanceBound
+from flexwing_control.hardware.mavlink.fallback import Fallback
+from flexwing_control.hardware.mavlink.interlock import ServoInterlock
+from flexwing_control.hardware.mavlink.status_text import URGENT, WARNING, StatusTexts
+from flexwing_control.hardware.mavlink.vehicle import Vehicle
+
+#: In s. A controller that let go for want of states takes the servos again if they return by then.
+GRACE = 1.0
+
+
+class Oversight:
+    """It needs no word from the controller, which may be dead, but acts sooner with one."""
+
+    def __init__(
+        self, settings: Mapping[str, Any], vehicle: Vehicle, interlock: ServoInterlock
+    ) -> None:
+        self.texts = StatusTexts()
+        self.bound = DistanceBound(settings["max_distance"])
+        self.fallback = Fallback(settings, vehicle, self.texts)
+        self._vehicle = vehicle
+        self._interlock = interlock
+        # What the controller last said of its mode.
+        self._is_engaged = self._left_on_request = self._has_handed_back = False
+        self._was_holding = False
+        self._released_at = math.inf  # if nobody asked for that, and nothing is yet done about it
+
+    def hear_event(self, event: Mapping[str, Any]) -> None:
+        self.texts.hear_event(event)
+        if event["kind"] == "mode":
+            self._is_engaged = event["mode"] == ENGAGED
+            self._left_on_request = not self._is_engaged and event["reason"] == "requested"
+            self._has_handed_back = bool(event_level(event))
+            self.bound.restart()
+
+    def watch(self, now: float, is_closing: bool = False) -> None:
+        is_holding = self._interlock.bar is not None
+        if is_holding != self._was_holding:
+            self._was_holding = is_holding
+            self._released_at = math.inf if is_holding or self._left_on_request else now
+            if is_holding:
+                self._left_on_request = self._has_handed_back = False
+                self.fallback.cancel()
+        if is_holding:
+            self._follow_distance()
+        else:
+            self._follow_release(now, is_closing)
+
+    def _follow_distance(self) -> None:
+        bound, place = self.bound, self._vehicle.place
+        if place and bound.follow(place):
+            text = f"{bound.distance:.0f} m out, hands back at {bound.furthest:g} m"
+            self.texts.say("distance", WARNING, text)
+
+    def _follow_release(self, now: float, is_closing: bool) -> None:
+        interlock = self._interlock
+        if self.bound.is_exceeded or not self._is_engaged:  # a brief letting go is no new start
+            self.bound.restart()
+        is_final = is_closing or interlock.barred or self._has_handed_back
+        if interlock.pilot_reason(now):
+            self._released_at = math.inf
+        elif now - self._released_at >= (0.0 if is_final else GRACE):
+            self._released_at = math.inf
+            self.fallback.begin(now)
+            if not self._has_handed_back:
+                self.texts.say("hand-back", URGENT, f"released: {interlock.released_because}")

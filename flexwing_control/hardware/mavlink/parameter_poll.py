@@ -1,0 +1,35 @@
+"""Keeps up with the few autopilot parameters that change what its messages mean."""
+
+import math
+
+from flexwing_control.hardware.mavlink.autopilots import Autopilot
+from flexwing_control.hardware.mavlink.wire import Message, mavlink
+
+FIRST_PERIOD, FIRST_TRIES = 0.2, 10  # s; an autopilot that lacks a parameter may never answer
+PERIOD = 5.0  # s, since a ground station can change them
+
+
+class ParameterPoll:
+    def __init__(self, vehicle: int) -> None:
+        self.values: dict[str, float] = {}
+        self._vehicle = vehicle
+        self._asked_at = -math.inf
+        self._tries = 0
+
+    def hear(self, message: Message, autopilot: Autopilot) -> None:
+        """Take a PARAM_VALUE."""
+        if message.param_id in autopilot.flight_parameters:
+            value = autopilot.parameter_value(message)
+            if math.isfinite(value):
+                self.values[message.param_id] = value
+
+    def next_requests(self, now: float, autopilot: Autopilot) -> list[Message]:
+        names = autopilot.flight_parameters
+        is_eager = len(self.values) < len(names) and self._tries < FIRST_TRIES
+        if now - self._asked_at < (FIRST_PERIOD if is_eager else PERIOD):
+            return []
+        self._asked_at, self._tries = now, self._tries + 1
+        return [
+            mavlink.MAVLink_param_request_read_message(self._vehicle, 1, name.encode(), -1)
+            for name in names
+        ]

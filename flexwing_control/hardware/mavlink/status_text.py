@@ -1,0 +1,67 @@
+"""Tells the ground station what a pilot needs to know, in a few short lines."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from flexwing_control.control.flight.events import event_level
+from flexwing_control.control.flight.faults import TRANSMITTER_LOST, Fault
+from flexwing_control.hardware.mavlink.wire import Message, mavlink
+
+URGENT, WARNING, NOTICE, ROUTINE = (
+    mavlink.MAV_SEVERITY_CRITICAL,
+    mavlink.MAV_SEVERITY_WARNING,
+    mavlink.MAV_SEVERITY_NOTICE,
+    mavlink.MAV_SEVERITY_INFO,
+)
+PREFIX = "FW "  # sets our lines apart from the autopilot's
+LONGEST_TEXT = 50  # bytes in one STATUSTEXT
+SHORTEST_GAP = 0.5  # s between lines: 130 bytes a second, which any telemetry radio can spare
+ROUTINE_GAP = 3.0  # s of quiet before a routine line, so that the last one can be read
+_AXES = {"longitudinal": "pitch", "lateral": "roll"}
+#: Other faults matter to a pilot only as the reason for a hand-back or a refusal.
+_TOLD_FAULTS = {fault.label: URGENT for fault in TRANSMITTER_LOST} | {Fault.GPS_LOST.label: WARNING}
+
+
+class StatusTexts:
+    """The gravest line goes first. Each subject keeps only its newest, so no backlog can grow."""
+
+    def __init__(self) -> None:
+        self._waiting: dict[str, tuple[int, str]] = {}
+        self._sent_at = -math.inf
+
+    def say(self, subject: str, severity: int, text: str) -> None:
+        """There is no room for articles, or for the advice that follows a semicolon."""
+        self._waiting[subject] = (severity, text.partition(";")[0].replace("the ", ""))
+
+    def hear_event(self, event: Mapping[str, Any]) -> None:
+        """Take an event of the ``events`` topic."""
+        kind, reason = event["kind"], event["reason"]
+        if kind == "mode" and event_level(event):
+            self._waiting.pop("mode", None)  # it would follow this line, and be out of date
+            self.say("hand-back", URGENT, f"{event['mode']}: {reason}")
+        elif kind == "mode":
+            self.say("mode", NOTICE, event["mode"])
+        elif kind == "decision":
+            axis, is_setback = _AXES[event["axis"]], event_level(event)
+            text = f"{axis} {event['action'].replace('_', ' ')}: {reason}"
+            self.say(f"{axis} {is_setback}", WARNING if is_setback else ROUTINE, text)
+        elif kind == "fault" and event["active"] and event["fault"] in _TOLD_FAULTS:
+            severity = _TOLD_FAULTS[event["fault"]]
+            self.say(f"fault {severity}", severity, reason)
+        elif kind == "request" and event["name"] == "capture_trim":
+            self.say("trim", NOTICE if event["accepted"] else WARNING, reason)
+        elif kind == "request" and event["name"] == "mode" and not event["accepted"]:
+            self.say("refusal", WARNING, f"refused: {reason.split('because ', 1)[-1]}")
+
+    def next_message(self, now: float) -> Message | None:
+        if not self._waiting:
+            return None
+        subject = min(self._waiting, key=lambda subject: self._waiting[subject][0])
+        severity, text = self._waiting[subject]
+        if now - self._sent_at < (ROUTINE_GAP if severity == ROUTINE else SHORTEST_GAP):
+            return None
+        del self._waiting[subject]
+        self._sent_at = now
+        line = (PREFIX + text).encode("ascii", errors="ignore")[:LONGEST_TEXT]
+        return mavlink.MAVLink_statustext_message(severity, line)
