@@ -24,7 +24,13 @@ from flexwing_control.sim.emulator.telemetry import Telemetry
 
 TEXT_LENGTH = 50  # of a STATUSTEXT; a longer text goes in pieces
 #: The bar that a stick held by the ``stick`` condition asks for, in rad.
-HELD_STICKS = {"back": (0.3, 0), "forward": (-0.3, 0), "right": (0, 0.3), "left": (0, -0.3)}
+HELD_STICKS = {
+    "centred": (0, 0),
+    "back": (0.3, 0),
+    "forward": (-0.3, 0),
+    "right": (0, 0.3),
+    "left": (0, -0.3),
+}
 
 
 class EmulatedAutopilot:

@@ -31,7 +31,16 @@ CONDITIONS = {
         _choice("switch", "its position", "low", "middle", "high"),
         _choice("mode_switch", "the autopilot's own mode switch", "manual", "assisted"),
         Parameter("kill_switch", False, "PX4's kill switch is on"),
-        _choice("stick", "where the pilot holds it", "free", "back", "forward", "right", "left"),
+        _choice(
+            "stick",
+            "where the pilot holds it",
+            "free",
+            "centred",
+            "back",
+            "forward",
+            "right",
+            "left",
+        ),
         # The autopilot
         Parameter("manual", True, "the autopilot is in MANUAL mode"),
         Parameter("armed", True, "it is armed"),

@@ -112,6 +112,7 @@ class ArduPlaneFirmware(Firmware):
 
     @property
     def rssi(self) -> int:
+        """As from a pin of its own. One that came in the frames would freeze when they stop."""
         if not self._conditions["rssi"]:
             return 255
         return 254 if self._conditions["transmitter"] else 0

@@ -35,7 +35,7 @@ class PX4Firmware(Firmware):
     def __init__(self, wiring: Mapping[str, Any], conditions: Conditions) -> None:
         super().__init__(wiring, conditions)
         self.parameters = _well_set_up(wiring)
-        self.output_bank = wiring.get("servo.bank", 0)
+        self.output_bank = wiring["servo.bank"]
         self._stick_channels = [int(channel) for channel in wiring["servo.channel"]]
         self._calibrated_signs = wiring["servo.direction"]
         self._link_sticks = self._radio_sticks = self._sticks = [0.0, 0.0]
