@@ -9,8 +9,9 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
     Matrix = NDArray[np.floating[Any]]
+    Flags = NDArray[np.bool_]
 else:
-    Matrix = Any  # so that --help and the launch files need not import numpy
+    Matrix = Flags = Any  # so that --help and the launch files need not import numpy
 
 STATE_NAMES = ("u", "w", "q", "theta", "v", "p", "r", "phi", "psi")
 STATE_UNITS = ("m/s", "m/s", "rad/s", "rad", "m/s", "rad/s", "rad/s", "rad", "rad")

@@ -34,6 +34,11 @@ class Problem:
     gain_margin: float = GAIN_MARGIN
     phase_margin: float = PHASE_MARGIN
 
+    @property
+    def full_bar_cost(self) -> float:
+        """What one sample costs with every command at its limit: a unit for other costs."""
+        return float(self.limit**2 @ self.R.diagonal())
+
 
 class Estimate(NamedTuple):
     """The truth is expected within ``value`` ± ``error`` at least 95 times in 100."""

@@ -111,8 +111,9 @@ class Appraisal:
 
         samples = max(c.CHECK_TIME, 2 * c.GROWTH * excited) / period
         shortfall = self.gate.shortfall(self.best, self._in_use if gain is None else gain)
-        needed = np.where(shortfall > 0.8, np.minimum(shortfall, 3.0) ** 2, 0.0)
-        evidence = np.outer(needed, 3 * samples * np.median(even[even.any(axis=1)], axis=0))
+        needed = np.minimum(shortfall, c.EVIDENCE) ** 2 * (shortfall > c.NEAR_SHORTFALL)
+        usual = samples * np.median(even[even.any(axis=1)], axis=0)
+        evidence = np.outer(needed, c.EVIDENCE * usual)
         withheld = self._objective.saving(self._best_loop, self._loop_of(gain))[0]
         pays = withheld * planner.worth > np.sum(evidence * planner.costs)
         evidence *= pays and excited < 2 * c.LONGEST_SEARCH

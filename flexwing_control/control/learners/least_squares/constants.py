@@ -146,8 +146,15 @@ DELAY_KNOWN = 0.004
 FIRST_PROBE = 0.03
 #: It has this many times that power where no model can plan it, and time is short.
 LOUD = 4.0
-#: A loop that so much probing has not revealed is left alone until the next record.
-LONGEST_SEARCH = 100.0
+#: A loop that so much probing has not revealed is left alone, and tried again only this often:
+#: by then the air may be another.
+LONGEST_SEARCH, SEARCH_PERIOD = 100.0, 300.0
+#: A band is probed for the gate's sake once its error is this share of what the gate allows, since
+#: the error is itself known to about a fifth.
+NEAR_SHORTFALL = 0.8
+#: One that just falls short gets this many times the first probe's energy, to outweigh the earlier
+#: record. A worse one gets more by the square, up to this shortfall, beyond which it is a guess.
+EVIDENCE = 3.0
 #: Each new record is probed at least this long, to check what is remembered. It is also the
 #: shortest time over which a plan is spread.
 CHECK_TIME = 10.0

@@ -43,7 +43,6 @@ class LeastSquaresLearner(Learner):
         self._block = min(round(c.BLOCK_TIME / self._period), 128)
         self._probe = Probe(problem, self._block, np.random.default_rng(problem.seed))
         self._probe_block = self._probe.silence
-        self._full_bar = float(problem.limit**2 @ problem.R.diagonal())
         self._shortest_record = math.ceil(
             c.SAMPLES_PER_COEFFICIENT * (states + inputs) / self._block
         )
@@ -55,7 +54,6 @@ class LeastSquaresLearner(Learner):
         self._sent: Sequence[float] = self._not_flown  # the last command, and the probe in it
         self._follows = False
         self._reviews = 0
-        self._fit_at = 0.0  # the record's length, in blocks, at which to fit it again
         self._asked: Snapshot | None = None
         self._is_stale = False  # what was asked no longer applies
         self._start_afresh(Findings())
@@ -92,9 +90,12 @@ class LeastSquaresLearner(Learner):
 
     def take_verdict(self, verdict: Verdict | None) -> None:
         asked, self._asked = self._asked, None
-        if verdict is None or asked is None or self._is_stale:
+        if asked is None or self._is_stale:
             return
-        del self._blocks[: verdict.dropped]
+        if verdict is None:
+            self._wants_fit |= asked.must_fit
+            return
+        del self._blocks[: verdict.dropped], self._upsets[: verdict.dropped]
         self._findings = verdict.findings
         self.decisions += verdict.decisions
         if asked.must_fit or verdict.dropped:
@@ -103,7 +104,7 @@ class LeastSquaresLearner(Learner):
             if verdict.findings.aircraft and not verdict.findings.fit:  # a full record was dropped
                 self._fit_at = max(self._fit_at, c.LONGEST_RECORD / self._block / 2)
         elif not verdict.findings.aircraft and verdict.decisions:  # it began afresh from block 0
-            self._fit_at = 0
+            self._wants_fit = True
         if verdict.dropped:
             self._said.clear()
         if verdict.probing:
@@ -152,7 +153,7 @@ class LeastSquaresLearner(Learner):
         if self.candidate:
             self.standing = Standing(self.candidate.gain, is_learned=True)
         if self._rows:
-            self._store_block()
+            self._store_block(self._upsets[-1] if self._upsets else 0.0)
         if not self._blocks:
             return Decision("rejected", "too little data: no transitions")
         verdict = review(self._snapshot(must_fit=True))
@@ -167,41 +168,50 @@ class LeastSquaresLearner(Learner):
         return Decision("accepted", reason, (verdict.candidate or self.standing).gain)
 
     def _start_afresh(self, findings: Findings) -> None:
+        self._begin_record(findings)
+        self._appraised = self.standing.gain  # the gain that the last verdict was of
+        self.critic = np.zeros_like(self.critic)
+        self.knowledge = Knowledge()
+
+    def _begin_record(self, findings: Findings) -> None:
         self._findings = findings
         self._blocks: list[Matrix] = []
+        self._upsets: list[float] = []
         self._is_stale = True
-        self._fit_at = 0
+        self._fit_at = 0.0  # the record's length, in blocks, at which to fit it again
+        self._wants_fit = False  # sooner than that
         self._check_in = math.inf  # s until new data are checked against the model
         self._usual_ranges: Matrix | None = None
         self._plan = search_plan(self.problem)
-        self._appraised = self.standing.gain  # the gain that the last verdict was of
         self._said: set[str] = set()
-        self.critic = np.zeros_like(self.critic)
-        self.knowledge, self.converged = Knowledge(), False
+        self.converged = False
 
     def _end_block(self, error: Sequence[float], is_flying: bool) -> None:
         if len(self._blocks) * self._block > 2 * c.LONGEST_RECORD:  # reviews are not being run
-            self._start_afresh(Findings(self._findings.best_known))
-        self._store_block()
+            self._begin_record(Findings(self._findings.best_known))
+        self._store_block(float(error @ self.problem.Q @ error) / self.problem.full_bar_cost)
         self._check_in -= self._block * self._period
         if self._is_startled():
             self._check_in = 0.0
         if not np.array_equal(self.standing.gain, self._appraised):
-            self._appraised, self._fit_at, self.converged = self.standing.gain, 0, False
+            self._appraised, self._wants_fit, self.converged = self.standing.gain, True, False
             self.knowledge = Knowledge(delay=self.knowledge.delay, fit=self.knowledge.fit)
             self._said.clear()
-        self._probe_next_block(error, is_flying)
+        self._probe_next_block(is_flying)
 
-        must_fit = len(self._blocks) >= max(self._fit_at, self._shortest_record)
+        must_fit = self._wants_fit or len(self._blocks) >= self._fit_at
+        must_fit &= len(self._blocks) >= self._shortest_record
         is_fresh = len(self._blocks) * self._block * self._period < c.RESCUE_TIME
         must_fit |= is_fresh and self._findings.may_have_changed
         if (must_fit or self._check_in <= 0) and not (self._asked or self.frozen):
             self._asked, self._is_stale = self._snapshot(must_fit), False
             self.review = partial(review, self._asked)
             self._check_in = c.LONGEST_WAIT
+            self._wants_fit &= not must_fit
         self._update_status()
 
-    def _store_block(self) -> None:
+    def _store_block(self, upset: float) -> None:
+        self._upsets.append(upset)
         self._blocks.append(np.array(self._rows, dtype=float).reshape(-1, self._width))
         self._rows = []
 
@@ -213,16 +223,15 @@ class LeastSquaresLearner(Learner):
         self._usual_ranges = ranges if usual is None else np.fmax(ranges, 0.9 * usual)
         return usual is not None and bool((ranges > c.GLITCH * usual).any())
 
-    def _probe_next_block(self, error: Sequence[float], is_flying: bool) -> None:
+    def _probe_next_block(self, is_flying: bool) -> None:
         power, seconds = self._plan
         if self.frozen or not (is_flying and self.problem.probe.any()):
             self._probe_block = self._probe.next_block(None)
             return
         if seconds > 0:
             self._plan = Plan(power, seconds - self._block * self._period)
-            if self._plan.seconds <= 0:
-                self._fit_at = 0
-        excursion = error @ self.problem.Q @ error / (c.BACK_OFF**2 * self._full_bar)
+            self._wants_fit |= self._plan.seconds <= 0
+        excursion = self._upsets[-1] / c.BACK_OFF**2
         strength = 1 / (1 + excursion) if excursion < 9 else 0.1
         self._probe_block = self._probe.next_block(strength**2 * power if seconds > 0 else None)
 
@@ -232,6 +241,7 @@ class LeastSquaresLearner(Learner):
             self.problem,
             tuple(self.names),
             tuple(self._blocks),
+            tuple(self._upsets),
             self._findings,
             self.standing,
             self.problem.gain + self.baseline,
@@ -255,7 +265,7 @@ class LeastSquaresLearner(Learner):
         elif candidate:
             self.candidate, self._appraised = candidate, candidate.gain
             self._said.clear()
-            self._fit_at = 0 if is_known else self._fit_at
+            self._wants_fit |= is_known
         elif is_known:
             self._fit_at = math.inf
             if not was_converged:

@@ -13,11 +13,9 @@ from flexwing_control.control.learners.least_squares.identify.aircraft import Ai
 from flexwing_control.signals import Matrix
 
 
-def has_grown(blocks: Sequence[Matrix], problem: Problem) -> bool:
-    """Whether the motion is more than noise, and costs several times what it did at first."""
-    Q, full_bar = problem.Q, problem.limit**2 @ problem.R.diagonal()
-    first, last = (z @ Q @ z for z in (blocks[at][-1, 1 : 1 + len(Q)] for at in (0, -1)))
-    return bool(last > c.PREDICTS * max(first, c.FIRST_PROBE**2 * full_bar))
+def has_grown(upsets: Sequence[float]) -> bool:
+    """Whether the error is more than noise, and costs several times what it did at first."""
+    return upsets[-1] > c.PREDICTS * max(upsets[0], c.FIRST_PROBE**2)
 
 
 def rescue(

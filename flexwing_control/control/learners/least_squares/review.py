@@ -26,6 +26,8 @@ class Snapshot:
     names: Sequence[str]
     #: As ``make_record`` takes them.
     blocks: Sequence[Matrix]
+    #: The cost of the error from the reference at the end of each, over the full bar's.
+    upsets: Sequence[float]
     findings: Findings
     standing: Standing
     #: The starting gain, with any Riccati part.
@@ -113,7 +115,7 @@ def _judge(snapshot: Snapshot, verdict: Verdict) -> Verdict:
 
 def _searching(snapshot: Snapshot, verdict: Verdict, why: str) -> Verdict:
     findings = verdict.findings
-    plan = search_plan(snapshot.problem, findings.excited_time, findings.may_have_changed)
+    plan = search_plan(snapshot.problem, findings.searched_time, findings.may_have_changed)
     return replace(verdict, probing=plan, refusal=why, knowledge=Knowledge())
 
 
@@ -122,6 +124,5 @@ def _may_rescue(snapshot: Snapshot, verdict: Verdict) -> bool:
     a model that has proved itself is believed about the cause."""
     findings = verdict.findings
     if findings.may_have_changed and (findings.remembered or findings.outdated):
-        blocks = snapshot.blocks[verdict.dropped :]
-        return snapshot.is_diverging or has_grown(blocks, snapshot.problem)
+        return snapshot.is_diverging or has_grown(snapshot.upsets[verdict.dropped :])
     return snapshot.is_diverging and not findings.doubt

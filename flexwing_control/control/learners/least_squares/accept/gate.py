@@ -9,8 +9,7 @@ from flexwing_control.control.learners.least_squares.accept.claims import spread
 from flexwing_control.control.learners.least_squares.accept.measured_loop import MeasuredLoop
 from flexwing_control.control.learners.least_squares.design.closed_loop import ClosedLoop, OpenLoop
 from flexwing_control.control.learners.least_squares.design.objective import Objective
-from flexwing_control.control.learners.least_squares.identify.record import Flags
-from flexwing_control.signals import Matrix
+from flexwing_control.signals import Flags, Matrix
 
 
 class Ruling(NamedTuple):

@@ -14,9 +14,8 @@ import numpy as np
 from flexwing_control.control.learner import Problem, judged_period
 from flexwing_control.control.learners.least_squares.design.margins import Margins, margins_of
 from flexwing_control.control.learners.least_squares.identify.model import Model, Response
-from flexwing_control.control.learners.least_squares.identify.record import Flags
 from flexwing_control.control.learners.least_squares.identify.servo import Servo
-from flexwing_control.signals import Matrix
+from flexwing_control.signals import Flags, Matrix
 
 #: In rad/s. A mode that is slower than this counts as one that never decays.
 _SLOWEST = 1e-3

@@ -23,8 +23,7 @@ class Objective:
     @classmethod
     def about(cls, loop: ClosedLoop) -> "Objective":
         """``loop`` is a fair gain on the most likely model."""
-        problem = loop.open.problem
-        full_bar = float(problem.limit**2 @ problem.R.diagonal())
+        full_bar = loop.open.problem.full_bar_cost
         (recovery,), (turbulence,), (noise,) = loop.recovery, loop.turbulence, loop.noise
         # A fit cannot tell turbulence that costs no more than the noise from none.
         roughness = 1 / (1 + ((c.CALM**2 * full_bar + noise) / turbulence) ** 4)

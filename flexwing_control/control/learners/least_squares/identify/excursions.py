@@ -7,8 +7,8 @@ record is large enough to contradict that.
 import numpy as np
 
 from flexwing_control.control.learners.least_squares.constants import EXCURSION, MOTION_BAND
-from flexwing_control.control.learners.least_squares.identify.record import Flags, Record
-from flexwing_control.signals import Matrix
+from flexwing_control.control.learners.least_squares.identify.record import Record
+from flexwing_control.signals import Flags, Matrix
 
 
 def excursions(record: Record, period: float, began_upset: bool) -> Flags:

@@ -22,7 +22,6 @@ from flexwing_control.control.learners.least_squares.identify.first_guess import
 from flexwing_control.control.learners.least_squares.identify.fit import Fit, Fitter
 from flexwing_control.control.learners.least_squares.identify.prediction import Prediction, predict
 from flexwing_control.control.learners.least_squares.identify.record import (
-    Flags,
     Record,
     make_record,
 )
@@ -32,7 +31,7 @@ from flexwing_control.control.learners.least_squares.identify.response import (
 )
 from flexwing_control.control.learners.least_squares.identify.servo import Servo, fit_servo
 from flexwing_control.control.learners.least_squares.identify.spectrum import Spectrum
-from flexwing_control.signals import Matrix
+from flexwing_control.signals import Flags, Matrix
 
 
 @dataclass(frozen=True)
@@ -58,6 +57,9 @@ class Findings:
     was_flown: bool = False
     #: Seconds of this record in which the bar moved of its own accord.
     excited_time: float = 0.0
+    #: Of the records just before it that ended in doubt: the same, and their length in seconds.
+    earlier_excited_time: float = 0.0
+    earlier_time: float = 0.0
     #: The share of the motion in unseen data that was predicted. None if the test was failed.
     predicted: Estimate | None = None
     #: Why no gain may be designed on the aircraft.
@@ -71,6 +73,25 @@ class Findings:
     def rests_on_memory(self) -> bool:
         """Whether ``aircraft`` takes in more than this record."""
         return self.remembered is not None and not self.may_have_changed
+
+    @property
+    def searched_time(self) -> float:
+        """The excited time of the whole search, which at a high rate outlasts a record."""
+        return self.earlier_excited_time + self.excited_time
+
+    def carried_over(self, record_time: float) -> "Findings":
+        """Return what the next record begins with. After a rest, a search starts anew."""
+        time = self.earlier_time + record_time
+        goes_on = self.doubt is not None and time < c.SEARCH_PERIOD
+        return Findings(
+            remembered=self.best_known,
+            aircraft=self.aircraft,
+            was_flown=self.was_flown,
+            earlier_excited_time=self.searched_time * goes_on,
+            earlier_time=time * goes_on,
+            predicted=self.predicted,
+            doubt=self.doubt,
+        )
 
     @property
     def best_known(self) -> Aircraft | None:
@@ -104,16 +125,10 @@ class Identifier:
         if not self.findings.may_have_changed:
             record = record.without(excursions(record, self._period, self.findings.began_upset))
         self._learn_from(record, prediction, must_fit)
-        self.findings = findings = replace(self.findings, checked_blocks=record.blocks)
+        self.findings = replace(self.findings, checked_blocks=record.blocks)
         if len(record.is_usable) > c.LONGEST_RECORD:
             self.dropped += record.blocks
-            self.findings = Findings(
-                remembered=findings.best_known,
-                aircraft=findings.aircraft,
-                was_flown=findings.was_flown,
-                predicted=findings.predicted,
-                doubt=findings.doubt,
-            )
+            self.findings = self.findings.carried_over(record.time_from(0, self._period))
 
     def _read(self, blocks: Sequence[Matrix]) -> Record:
         record = make_record(blocks, len(self._problem.Q))
@@ -240,7 +255,7 @@ class Identifier:
             return None if is_checked else "still checking what was learned before"
         air = {"noise": own.fit.noise, "angles": own.fit.angles}
         in_this_air = replace(remembered, fit=replace(remembered.fit, **air))
-        is_lasting = findings.excited_time > 3 * c.LASTING
+        is_lasting = findings.searched_time > 3 * c.LASTING
         if not (
             findings.may_have_changed or is_lasting or in_this_air.is_contradicted_by(spectrum)
         ):

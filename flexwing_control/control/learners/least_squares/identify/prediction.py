@@ -8,8 +8,8 @@ from flexwing_control.control.learner import Estimate
 from flexwing_control.control.learners.least_squares import constants as c
 from flexwing_control.control.learners.least_squares.identify.fit import Fit
 from flexwing_control.control.learners.least_squares.identify.model import delayed
-from flexwing_control.control.learners.least_squares.identify.record import Flags, Record
-from flexwing_control.signals import Matrix
+from flexwing_control.control.learners.least_squares.identify.record import Record
+from flexwing_control.signals import Flags, Matrix
 
 
 @dataclass(frozen=True)

@@ -6,15 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from flexwing_control.control.learners.least_squares.constants import (
-    GLITCH,
-    JITTER,
-    PREDICTS,
-    TAPER_TIME,
+from flexwing_control.control.learners.least_squares.constants import JITTER, PREDICTS, TAPER_TIME
+from flexwing_control.control.learners.least_squares.identify.glitches import (
+    after_spikes,
+    find_breaks,
+    without_spikes,
 )
-from flexwing_control.signals import Matrix
-
-Flags = NDArray[np.bool_]
+from flexwing_control.signals import Flags, Matrix
 
 #: Products of larger numbers overflow. No sensor gives them.
 _LARGEST = 1e100
@@ -103,9 +101,12 @@ def make_record(blocks: Sequence[Matrix], states: int) -> Record:
     is_sane = (np.abs(np.concatenate([measured, bars])) < _LARGEST).all(axis=0)
     firsts = np.cumsum([0, *map(len, blocks)])
 
-    changes = np.diff(np.where(is_sane, measured, 0.0), prepend=measured[:, :1])
-    is_glitch, jumps = _glitches(changes * (steps > 0) / np.maximum(steps, 1), firsts)
-    follows = (steps > 0) & is_sane & np.roll(is_sane, 1) & ~is_glitch
+    follows = (steps > 0) & is_sane & np.roll(is_sane, 1)
+    readings = np.where(is_sane, measured, 0.0)
+    measured = without_spikes(readings, follows)
+    changes = np.diff(measured, prepend=measured[:, :1]) * (steps > 0) / np.maximum(steps, 1)
+    is_glitch, jumps = find_breaks(changes, firsts, after_spikes(readings, measured))
+    follows &= ~is_glitch
     # A wild value would ring on in the input's lag, and swamp the sums below.
     is_good = is_sane & ~is_glitch
     last_good = np.maximum.accumulate(np.where(is_good, np.arange(len(steps)), is_good.argmax()))
@@ -136,25 +137,3 @@ def make_record(blocks: Sequence[Matrix], states: int) -> Record:
         jumps,
         staleness,
     )
-
-
-def _glitches(changes: Matrix, firsts: NDArray[np.intp]) -> tuple[Flags, list[int]]:
-    """Find lone steps that dwarf those around them, and the blocks where they do not cancel."""
-    from scipy.ndimage import median_filter
-
-    sizes = np.abs(changes)
-    largest = np.maximum.reduceat(sizes, firsts[:-1], axis=1)
-    # A coarse sensor rests for whole blocks, and its steps are no glitches.
-    resolution = np.where(sizes > 0, sizes, np.inf).min(axis=1, keepdims=True)
-    usual = np.maximum(median_filter(largest, size=(1, 5), mode="mirror"), resolution)
-    is_glitch, jumps = np.zeros(sizes.shape[1], dtype=bool), []
-    for block in np.flatnonzero((largest > GLITCH * usual).any(axis=0)):
-        first, end = firsts[block : block + 2]
-        # A sharp manoeuvre lasts for many steps. So does the largest of the others.
-        lasting = np.quantile(sizes[:, first:end], 0.9, axis=1)
-        bound = GLITCH * np.maximum(usual[:, block], lasting)[:, None]
-        is_glitch[first:end] = (sizes[:, first:end] > bound).any(axis=0)
-        around = changes[:, max(first - 1, 0) : end + 1]
-        if (np.abs(np.sum(around * (np.abs(around) > bound / 2), axis=1)) > bound[:, 0]).any():
-            jumps.append(int(block))
-    return is_glitch, jumps

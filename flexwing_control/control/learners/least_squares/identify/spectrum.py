@@ -10,8 +10,8 @@ from flexwing_control.control.learners.least_squares.constants import (
     MODE_BAND,
 )
 from flexwing_control.control.learners.least_squares.identify.model import Model, Response, delayed
-from flexwing_control.control.learners.least_squares.identify.record import Flags, Record
-from flexwing_control.signals import Matrix
+from flexwing_control.control.learners.least_squares.identify.record import Record
+from flexwing_control.signals import Flags, Matrix
 
 _STEP = 1e-4  # of the differences that give the bar's derivatives
 
