@@ -1,5 +1,7 @@
 """The learner on imperfect data, on other plants and in other units."""
 
+import copy
+import itertools
 import tracemalloc
 
 import numpy as np
@@ -128,11 +130,12 @@ def test_lost_samples_do_not_slow_the_learning():
     assert Rig(noise=1).fly(30, loss=0.2).ratio() < 1.01
 
 
-def test_glitches_are_not_learned():
+@pytest.mark.parametrize("glitch", [[50.0, 0, 0, 0], [0, 0, 0, 1.0]])
+def test_glitches_are_not_learned(glitch):
     rig = Rig(noise=1)
-    rig.fly(45, sense=lambda z: z + np.array([50.0, 0, 0, 0]) * (rig.rng.random() < 0.004))
-    assert rig.ratio() < 1.02  # the starting gain has 1.12
-    assert "change_detected" not in rig.actions
+    rig.fly(30, sense=lambda z: z + np.array(glitch) * (rig.rng.random() < 0.004))
+    assert rig.ratio() < 1.01  # the starting gain has 1.12
+    assert "checking" not in rig.actions
 
 
 def test_noise_on_the_bar_sensor_does_not_pass_for_excitation():
@@ -197,6 +200,43 @@ def test_it_stops_probing_when_a_sensor_is_dead():
     rig = Rig(noise=1).fly(120, sense=lambda z: z * [0, 1, 1, 1])
     assert "state 0 never moved" in rig.reasons("rejected")[-1]
     assert not any(rig.probes[-5 * RATE :])
+
+
+def test_a_fruitless_search_ends_although_it_outlasts_a_record(monkeypatch):
+    monkeypatch.setattr(constants, "LONGEST_RECORD", 300)
+    monkeypatch.setattr(constants, "LONGEST_SEARCH", 10.0)
+    rig = Rig(noise=1).fly(20, sense=lambda z: z * [0, 1, 1, 1])
+    assert any(rig.probes[8 * RATE : 9 * RATE])
+    assert not any(rig.probes[-5 * RATE :])
+
+
+def test_a_long_freeze_keeps_what_is_known(monkeypatch):
+    rig = Rig().fly_until("converged").fly(2)  # until the blend is over
+    known = rig.learner.knowledge
+    monkeypatch.setattr(constants, "LONGEST_RECORD", 100)
+    rig.loop.freeze(True)
+    assert rig.fly(5).learner.knowledge == known
+    assert known.delay
+
+
+@pytest.fixture(scope="module")
+def learned_roll():
+    return Rig("lateral", noise=1).fly(45)
+
+
+@pytest.mark.parametrize("case", [6, 19, 23])
+def test_it_rescues_an_aircraft_that_a_change_has_made_unstable(learned_roll, case):
+    """Each is lost by a rescue that is late, or that forgets how the old aircraft flew."""
+    rig, unstable = copy.deepcopy(learned_roll), []
+    for seed in itertools.count():
+        scales = np.random.default_rng(seed).uniform(0.5, 1.5, (5, 6))
+        A, B = np.eye(5) + (rig.A - np.eye(5)) * scales[:, :5], rig.B * scales[:, 5:]
+        unstable += [seed] * bool(np.abs(np.linalg.eigvals(A + B @ rig.loop.gain)).max() > 1.0025)
+        if len(unstable) > case:
+            break
+    rig.A, rig.B, rig.state, rig.rng = A, B, rig.state + rig.upset, np.random.default_rng(seed)
+    assert np.abs(rig.fly(9).state[3]) < 0.3
+    assert rig.ratio() < 2
 
 
 def test_a_record_of_one_sample_is_too_little():

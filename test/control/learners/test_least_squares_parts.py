@@ -135,7 +135,8 @@ def test_a_coarse_sensors_steps_are_kept_a_spike_is_not_and_only_a_jump_is_repor
     z[310] += 50
     z[720:] += 50
     record = make_record(blocks_of(z, 0 * z), 1)
-    assert np.flatnonzero(~record.is_usable).tolist() == [309, 310, 719]
+    assert np.flatnonzero(~record.is_usable).tolist() == [719]
+    assert record.states[0, 310] == z[309]
     assert record.jumps == [14]
 
 

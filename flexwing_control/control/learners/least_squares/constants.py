@@ -126,6 +126,9 @@ KNOWN = 5e-3
 #: A rescue cannot wait for certainty. The gain in use is unstable on nine draws in ten, so one that
 #: is better on this share of them more than triples the chances.
 RESCUE = 0.35
+#: After a change, an error whose cost has risen by this factor is seen to grow. A divergence that
+#: can outrun the bar in seconds does that within one block.
+GROWN = 1.5
 #: After a jump, every block is reviewed for this long. By then a divergence outruns the bar.
 RESCUE_TIME = 5.0
 

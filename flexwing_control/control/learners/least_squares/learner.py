@@ -28,6 +28,7 @@ from flexwing_control.control.learners.least_squares.design.probe_plan import (
 from flexwing_control.control.learners.least_squares.identify.findings import Findings
 from flexwing_control.control.learners.least_squares.probing import Probe
 from flexwing_control.control.learners.least_squares.review import Snapshot, Verdict, review
+from flexwing_control.control.learners.least_squares.startle import Startle
 from flexwing_control.control.learners.least_squares.stored import from_stored
 from flexwing_control.signals import Matrix
 
@@ -54,6 +55,8 @@ class LeastSquaresLearner(Learner):
         self._sent: Sequence[float] = self._not_flown  # the last command, and the probe in it
         self._follows = False
         self._reviews = 0
+        self._fit_at = 0.0  # the record's length, in blocks, at which to fit it again
+        self._wants_fit = False  # sooner than that
         self._asked: Snapshot | None = None
         self._is_stale = False  # what was asked no longer applies
         self._start_afresh(Findings())
@@ -178,10 +181,9 @@ class LeastSquaresLearner(Learner):
         self._blocks: list[Matrix] = []
         self._upsets: list[float] = []
         self._is_stale = True
-        self._fit_at = 0.0  # the record's length, in blocks, at which to fit it again
-        self._wants_fit = False  # sooner than that
+        self._fit_at, self._wants_fit = 0.0, False
         self._check_in = math.inf  # s until new data are checked against the model
-        self._usual_ranges: Matrix | None = None
+        self._startle = Startle()
         self._plan = search_plan(self.problem)
         self._said: set[str] = set()
         self.converged = False
@@ -191,7 +193,7 @@ class LeastSquaresLearner(Learner):
             self._begin_record(Findings(self._findings.best_known))
         self._store_block(float(error @ self.problem.Q @ error) / self.problem.full_bar_cost)
         self._check_in -= self._block * self._period
-        if self._is_startled():
+        if self._startle.is_caused_by(self._latest_states()):
             self._check_in = 0.0
         if not np.array_equal(self.standing.gain, self._appraised):
             self._appraised, self._wants_fit, self.converged = self.standing.gain, True, False
@@ -208,6 +210,7 @@ class LeastSquaresLearner(Learner):
             self.review = partial(review, self._asked)
             self._check_in = c.LONGEST_WAIT
             self._wants_fit &= not must_fit
+            self._startle.note_review()
         self._update_status()
 
     def _store_block(self, upset: float) -> None:
@@ -215,13 +218,10 @@ class LeastSquaresLearner(Learner):
         self._blocks.append(np.array(self._rows, dtype=float).reshape(-1, self._width))
         self._rows = []
 
-    def _is_startled(self) -> bool:
-        """Whether some state has just moved far more than it has lately."""
-        states = slice(1, 1 + len(self.problem.Q))
-        rows = np.concatenate(self._blocks[-2:])[-len(self._blocks[-1]) - 1 :, states]
-        ranges, usual = np.ptp(rows, axis=0), self._usual_ranges
-        self._usual_ranges = ranges if usual is None else np.fmax(ranges, 0.9 * usual)
-        return usual is not None and bool((ranges > c.GLITCH * usual).any())
+    def _latest_states(self) -> Matrix:
+        """Return the last block's, and the one before them."""
+        rows = np.concatenate(self._blocks[-2:])[-len(self._blocks[-1]) - 1 :]
+        return rows[:, 1 : 1 + len(self.problem.Q)]
 
     def _probe_next_block(self, is_flying: bool) -> None:
         power, seconds = self._plan

@@ -14,8 +14,8 @@ from flexwing_control.signals import Matrix
 
 
 def has_grown(upsets: Sequence[float]) -> bool:
-    """Whether the error is more than noise, and costs several times what it did at first."""
-    return upsets[-1] > c.PREDICTS * max(upsets[0], c.FIRST_PROBE**2)
+    """Whether the error is more than noise, and costs clearly more than it has since the change."""
+    return upsets[-1] > max(c.GROWN * min(upsets), c.PREDICTS * c.FIRST_PROBE**2)
 
 
 def rescue(

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from flexwing_control.control.learner import Problem, judged_period
-from flexwing_control.control.learners.least_squares.identify.aircraft import Aircraft, triangle
-from flexwing_control.control.learners.least_squares.identify.fit import Fit, nearest
+from flexwing_control.control.learners.least_squares.identify.aircraft import Aircraft
+from flexwing_control.control.learners.least_squares.identify.fit import Fit, nearest, triangle
 from flexwing_control.control.learners.least_squares.identify.model import Model
 from flexwing_control.control.learners.least_squares.identify.response import (
     Measurement,

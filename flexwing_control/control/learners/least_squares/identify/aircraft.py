@@ -5,14 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from flexwing_control.control.learners.least_squares import constants as c
-from flexwing_control.control.learners.least_squares.identify.fit import Fit
+from flexwing_control.control.learners.least_squares.identify.fit import Fit, triangle
 from flexwing_control.control.learners.least_squares.identify.response import (
     Measurement,
     contradicts,
 )
 from flexwing_control.control.learners.least_squares.identify.servo import Servo
 from flexwing_control.control.learners.least_squares.identify.spectrum import Spectrum
-from flexwing_control.signals import Matrix
 
 
 @dataclass(frozen=True)
@@ -50,8 +49,3 @@ class Aircraft:
         vector = fit.model.vector + root @ (seen @ shrinking).T @ difference
         joined = replace(fit, model=fit.model.at(vector), root=root)
         return Aircraft(joined, self.servo, self.measured.joined(earlier.measured))
-
-
-def triangle(root: Matrix) -> Matrix:
-    """Return a triangular L with L·Lᵀ = root·rootᵀ, without squaring the condition number."""
-    return np.asarray(np.linalg.qr(root.T, mode="r")).T

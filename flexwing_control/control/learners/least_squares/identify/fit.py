@@ -61,6 +61,11 @@ def nearest(values: Response, given_at: Matrix, wanted_at: Matrix) -> Response:
     return values[np.searchsorted(np.sqrt(given_at[1:] * given_at[:-1]), wanted_at)]
 
 
+def triangle(root: Matrix) -> Matrix:
+    """Return a triangular L with L·Lᵀ = root·rootᵀ, without squaring the condition number."""
+    return np.asarray(np.linalg.qr(root.T, mode="r")).T
+
+
 class Fitter:
     """Maximises the likelihood times a broad prior, within bounds.
 
@@ -78,16 +83,14 @@ class Fitter:
             return Model.of(n, m, others, **parts).vector
 
         # No state moves by more than its own size in one sample.
-        dynamics: Matrix | float = 0.0
-        spread = units
-        if earlier:
-            dynamics = earlier.model["dynamics"]
-            spread = c.CHANGE * np.abs(dynamics) + c.SIGNIFICANT * earlier.errors["dynamics"]
-        self._mean = vector(0, dynamics=dynamics, lag_share=0.5, log_wind=logs, log_fading=fading)
-        self._spread = vector(
-            np.inf, dynamics=spread, latency=latency, lag_share=0.3, log_smoothing=1,
+        self._mean = vector(0, lag_share=0.5, log_wind=logs, log_fading=fading)
+        spread = vector(
+            np.inf, dynamics=units, latency=latency, lag_share=0.3, log_smoothing=1,
             log_wind=np.log(c.WIND_OVER_MOTION), log_fading=1,
         )  # fmt: skip
+        self._full_precision = np.diag(spread**-2.0)
+        if earlier:
+            self._centre_on(earlier)
         self._is_one_sided = vector(0, log_wind=1) > 0
         self._lowest = vector(
             -np.inf, latency=0, lag_share=0, log_sensor=logs - 20, log_smoothing=-0.3,
@@ -137,8 +140,8 @@ class Fitter:
         for _ in range(c.MOST_STEPS):
             vector = point.model.vector
             gradient, information = point.derivatives()
-            gradient += self._precision(vector) * (vector - self._mean)
-            information += np.diag(self._precision(vector) + self._stiffness)
+            gradient += self._precision(vector) @ (vector - self._mean)
+            information += self._precision(vector) + np.diag(self._stiffness)
             is_free = np.where(gradient > 0, vector > self._lowest, vector < self._highest)
             is_free &= ~self._is_push | start["push"].any()
             is_free[start.aircraft.stop - 2] &= not is_latency_held
@@ -163,17 +166,27 @@ class Fitter:
         root[self._is_push] *= start["push"].any()
         return Fit(point.model, root, cost, point.noise, self._spectrum.angles)
 
+    def _centre_on(self, earlier: Fit) -> None:
+        """Let the dynamics and the latency be as they were, each give or take a share of itself.
+
+        The earlier errors keep their correlation: a sum is often known where its terms are not.
+        """
+        part = slice(earlier.model.aircraft.stop - 1)
+        self._mean[part], root = earlier.model.vector[part], earlier.root[part]
+        changes = np.diag(c.CHANGE * np.abs(self._mean[part]))
+        whitener = np.linalg.inv(triangle(np.hstack([root, changes])))
+        self._full_precision[part, part] = whitener.T @ whitener
+
     def _precision(self, vector: Matrix) -> Matrix:
-        return np.where(self._is_one_sided & (vector < self._mean), 0.0, self._spread**-2.0)
+        return np.asarray(self._full_precision * ~(self._is_one_sided & (vector < self._mean)))
 
     def _evaluate(self, model: Model, trust: float) -> tuple[Likelihood, float]:
         vector = np.clip(model.vector, self._lowest, self._highest)
         point = Likelihood(self._spectrum, model.at(vector), trust)
         # The push can stand in for a wind, and hide what that reveals. It must earn its place.
         price = c.PRICE * (model.states + 1) * model["push"].any()
-        return point, point.cost + price + float(
-            self._precision(vector) @ (vector - self._mean) ** 2
-        ) / 2
+        offset = vector - self._mean
+        return point, point.cost + price + float(offset @ self._precision(vector) @ offset) / 2
 
 
 def _principal_axes(information: Matrix) -> tuple[Matrix, Matrix]:

@@ -23,8 +23,10 @@ def without_spikes(measured: Matrix, follows: Flags) -> Matrix:
         middles, steps = median_filter(readings, 5), np.abs(np.diff(readings))
         if not steps.any():
             continue
-        offsets, resolution = np.abs(readings - middles) * is_unbroken, steps[steps > 0].min()
-        for at in np.flatnonzero(offsets > GLITCH * max(np.quantile(steps, 0.9), resolution)):
+        offsets, resolution = np.abs(readings - middles), steps[steps > 0].min()
+        returns = np.abs(np.roll(readings, 2) - np.roll(readings, -2)) < offsets  # unlike a jump
+        is_wild = offsets > GLITCH * max(np.quantile(steps, 0.9), resolution)
+        for at in np.flatnonzero(is_wild & returns & is_unbroken):
             if offsets[at] > GLITCH * np.quantile(steps[max(at - _REACH, 0) : at + _REACH], 0.9):
                 row[at] = middles[at]
     return mended
@@ -32,8 +34,8 @@ def without_spikes(measured: Matrix, follows: Flags) -> Matrix:
 
 def after_spikes(measured: Matrix, mended: Matrix) -> Flags:
     """Say where the state may step because the feedback answered a spike with a kick of the bar."""
-    is_spike = (measured != mended).any(axis=0)
-    return np.convolve(is_spike, np.ones(_REACH))[: len(is_spike)] > 0
+    is_spike = (measured != mended).any(axis=0).astype(int)
+    return np.convolve(is_spike, np.arange(_REACH) > 0)[: len(is_spike)] > 0
 
 
 def find_breaks(
