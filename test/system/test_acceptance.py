@@ -12,10 +12,9 @@ def test_the_initial_gain_recovers_from_a_30_degree_upset(rate, seed):
     assert flights.recover(rig, seconds=10)["level_after_s"] < 8
 
 
-@pytest.mark.xfail(reason="after learning in turbulence, it gains 0.6 of the 2 m/s asked for")
 def test_it_turns_across_the_wrap_while_learning_and_then_beats_the_initial_gain():
     rate, seed = 50, 1
-    rig = OneProcess(configure(seed, rate))
+    rig = OneProcess(configure(seed, rate, **PAPER_GAINS))
     assert flights.recover(rig)["level_after_s"] < 8
     turn = flights.turn_about(rig)
     assert turn["wraps_crossed"] == 1
@@ -25,9 +24,21 @@ def test_it_turns_across_the_wrap_while_learning_and_then_beats_the_initial_gain
     gains = rig.gains()
     assert flights.speed_up(rig)["speed_gained_m_s"] == pytest.approx(2.0, abs=0.6)
 
-    initial = flights.trial(OneProcess(configure(seed, rate, learner="fixed")), cruise=1)
+    paper = configure(seed, rate, learner="fixed", **PAPER_GAINS)
+    initial = flights.trial(OneProcess(paper), cruise=1)
     learned = flights.trial(OneProcess(configure(seed, rate, **frozen(gains))), cruise=1)
     assert learned[0] < initial[0]
+
+
+def test_a_gain_whose_velocity_terms_resist_it_still_reaches_the_airspeed():
+    gain = {"longitudinal.gain": [-0.004, -0.207, -0.674, -0.57]}  # learned in turbulence
+    config = configure(seed=1, rate=25, upset=0.0, learner="fixed", **gain)
+    config["plant_node"]["wind.turbulence"] = 0.0
+    rig = OneProcess(config)
+    flights.engage(rig)
+    rig.request("airspeed", 2.0)
+    assert rig.fly(120)[-100:, flights.SURGE].mean() == pytest.approx(2.0, abs=0.25)
+    assert rig.mode() == "engaged"
 
 
 def test_a_gain_learned_behind_the_pilot_is_better_and_flies_engaged():

@@ -21,7 +21,7 @@ from flexwing_control.control.flight.faults import (
     Faults,
     Response,
 )
-from flexwing_control.control.flight.guidance import Guidance
+from flexwing_control.control.flight.guidance import PITCH, Guidance
 from flexwing_control.control.flight.journal import Journal
 from flexwing_control.control.flight.link_status import LinkWatch, read_link_status
 from flexwing_control.control.flight.loop import Loop
@@ -94,9 +94,11 @@ class FlightController:
         if supervisor.silence > self._state_timeout and supervisor.accepted:
             self._resume(supervisor.silence)
         engaged = self.mode == ENGAGED
+        pitch, roll = self.loops
+        if self.guidance.has_airspeed_target:
+            self.guidance.take_pitch_gain(float(pitch.gain[0, PITCH]), pitch.learner.tests_gains)
         state, error = self.guidance.track(sample.state, engaged)
         self.error = error
-        pitch, roll = self.loops
         roll.is_turning = self.guidance.is_turning
         if not engaged:
             self._unlearned = (state, sample.bar, None)

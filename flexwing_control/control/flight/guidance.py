@@ -17,7 +17,8 @@ MAX_HEADING_ERROR = 0.5  # rad that the gain is shown, which bounds the bank
 LONGEST_WAY_BACK = 1.5 * pi  # to heading zero: no jump at ±π, and no whole turn to unwind
 PITCH_PER_METRE = 0.01  # rad/s of pitch reference for each m/s too fast: well below the phugoid
 MAX_AIRSPEED_ERROR = 3.0  # m/s that count, so that one wild sample leaves no mark
-MAX_PITCH_REFERENCE = 0.5  # rad
+MAX_PITCH_REFERENCE = 0.5  # rad, unless the gain on pitch is too weak to move the bar with that
+MAX_WEAK_PITCH_REFERENCE = 1.5  # rad
 
 
 class Guidance:
@@ -32,6 +33,9 @@ class Guidance:
         # Until there is a heading to steer by, the error is the state, as in the paper.
         self._steering = self._turned = False
         self._heading_beyond = 0.0  # by how much the last error was cut
+        self._pitch_limit: float = settings["longitudinal.limit"]
+        self._pitch_gain = 0.0
+        self._most_pitch = MAX_PITCH_REFERENCE
         self.heading_reference = 0.0
         self.pitch_reference = 0.0
 
@@ -45,12 +49,31 @@ class Guidance:
         return self._airspeed_target is not None
 
     def whole_error(self, error: list[float]) -> list[float]:
-        """Return the last error with its heading uncut, so that a runaway turn shows."""
-        if not self._heading_beyond:
+        """Return the last error as a guard should see it.
+
+        Its heading is uncut, so that a runaway turn shows. It lacks what a weak gain adds to the
+        pitch reference, which is no attitude that the glider is meant to reach.
+        """
+        pitch_beyond = self.pitch_reference - saturate(self.pitch_reference, MAX_PITCH_REFERENCE)
+        if not (self._heading_beyond or pitch_beyond):
             return error
         whole = error.copy()
         whole[HEADING] += self._heading_beyond
+        whole[PITCH] += pitch_beyond
         return whole
+
+    def take_pitch_gain(self, gain: float, keeps_bar: bool) -> None:
+        """Take the gain on pitch, through which alone the airspeed's reference moves the bar.
+
+        With ``keeps_bar``, a stronger gain gets a smaller reference, or it would slam the bar.
+        """
+        gain = abs(gain)
+        if keeps_bar and gain > self._pitch_gain > 0:
+            self.pitch_reference *= self._pitch_gain / gain
+        self._pitch_gain = gain
+        if gain:
+            reach = min(self._pitch_limit / gain, MAX_WEAK_PITCH_REFERENCE)
+            self._most_pitch = max(reach, MAX_PITCH_REFERENCE)
 
     def set_heading(self, heading: float) -> None:
         if not isfinite(heading):
@@ -121,7 +144,7 @@ class Guidance:
     def _follow_airspeed(self, excess: float) -> None:
         # Nose up slows any aircraft, so integrating needs no model of this one.
         step = PITCH_PER_METRE * saturate(excess, MAX_AIRSPEED_ERROR) * self._dt
-        self.pitch_reference = saturate(self.pitch_reference + step, MAX_PITCH_REFERENCE)
+        self.pitch_reference = saturate(self.pitch_reference + step, self._most_pitch)
 
 
 def _turn(start: float, end: float) -> float:

@@ -105,3 +105,16 @@ def test_a_first_reference_in_flight_steers_from_the_present_heading():
     heading, error = turn(guidance, 3.1, 10)
     assert np.abs(error).max() < 0.1
     assert heading[-1] == pytest.approx(math.tau - 3.1, abs=1e-3)
+
+
+def test_a_weak_gain_gets_a_larger_reference_which_a_stronger_gain_does_not_inherit():
+    guidance = make()
+    guidance.set_airspeed(2.0)
+    guidance.take_pitch_gain(-0.5, keeps_bar=True)
+    for _ in range(5000):
+        _, error = guidance.track(state(), engaged=True)
+    assert error[PITCH] == pytest.approx(1.0)
+    assert guidance.whole_error(error)[PITCH] == pytest.approx(0.5)
+
+    guidance.take_pitch_gain(-3.0, keeps_bar=True)
+    assert -3.0 * guidance.pitch_reference == pytest.approx(-0.5 * -1.0)
