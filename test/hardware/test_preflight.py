@@ -240,7 +240,7 @@ def test_a_stick_that_is_not_shown_to_be_right_fails(wrong_stick, answers, words
     assert words in pitch.text
 
 
-MOVING = {"link": {"transmitter.moving_channel": 6}, "moving_channel": 6}
+MOVING = {"link": {"transmitter.moving_channel": 6}}
 
 
 @pytest.mark.parametrize(
@@ -255,6 +255,7 @@ MOVING = {"link": {"transmitter.moving_channel": 6}, "moving_channel": 6}
         ("arduplane", {"THR_FAILSAFE": 0}, ERROR, "first mend what failed: THR_FAILSAFE"),
         ("arduplane", {"FS_SHORT_ACTN": 3, "FS_LONG_TIMEOUT": 3}, WARN, "slow"),
         ("arduplane", {"MAV_GCS_SYSID": 7}, ERROR, "not run"),
+        ("px4", {"receiver": "silent", "rssi": False}, OK, "no RC_CHANNELS"),
         ("px4", {"receiver": "hold"}, OK, "RSSI is no longer reported"),
         ("px4", {"receiver": "hold", "rssi": False}, ERROR, "would fly away"),
     ],
@@ -275,6 +276,25 @@ def test_the_transmitter_off_test_needs_the_operators_word_that_it_is_safe(answe
     bench.answers = answers
     assert levels(bench.tests.transmitter_off()) == [ERROR]
     assert bench.autopilot.firmware.commands == 0
+
+
+@pytest.mark.parametrize("stalls", [False, True])
+def test_a_failsafe_that_follows_a_broken_hold_does_not_pass(stalls):
+    bench = Checked(receiver="silent", rssi=False)
+    tell = bench.tell
+
+    def break_the_hold(line):
+        tell(line)
+        if "transmitter off" in line and stalls:
+            for _ in range(100):
+                bench.autopilot.step()
+        elif "transmitter off" in line:
+            bench.link._write = lambda data: None
+
+    bench.tell = break_the_hold
+    (finding,) = bench.tests.transmitter_off()
+    assert finding.level == ERROR
+    assert "interrupted" in finding.text
 
 
 def test_a_transmitter_that_is_left_on_does_not_pass():

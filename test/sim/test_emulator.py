@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hil_bench import NOISELESS, Bench
 
+from flexwing_control import InputError
 from flexwing_control.hardware.mavlink.wire import Codec, mavlink
 from flexwing_control.sim.emulator.delays import with_firmware
 from flexwing_control.sim.flight import make_plant
@@ -146,6 +147,12 @@ def test_the_safety_switch_disarming_and_termination(kind, condition, outputs):
     client = Client(kind)
     client.inject(**condition)
     assert client.fly(0.05, HELD).autopilot.pulses == outputs
+
+
+@pytest.mark.parametrize(("kind", "name"), [("arduplane", "RC1_TRIM"), ("px4", "PWM_AUX_MAX2")])
+def test_a_pulse_that_no_servo_takes_is_refused(kind, name):
+    with pytest.raises(InputError, match=f"{name}: must be at least 800"):
+        Client(kind, **{name: -1})
 
 
 def test_auto_trim_in_another_mode_shifts_the_pulses_in_manual():

@@ -3,6 +3,7 @@
 import copy
 import math
 import random
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -23,6 +24,8 @@ from flexwing_control.sim.emulator.streams import Streams
 from flexwing_control.sim.emulator.telemetry import Telemetry
 
 TEXT_LENGTH = 50  # of a STATUSTEXT; a longer text goes in pieces
+PULSE_PARAMETER = re.compile(r"(RC|SERVO)\d+_(MIN|TRIM|MAX)|PWM_\w+_(MIN|MAX)\d+")
+PULSE_LIMITS = (800, 2200)  # µs
 #: The bar that a stick held by the ``stick`` condition asks for, in rad.
 HELD_STICKS = {
     "centred": (0, 0),
@@ -50,6 +53,10 @@ class EmulatedAutopilot:
     ) -> None:
         self.glider = NonlinearGlider(plant)
         self.conditions = conditions = Conditions()
+        conditions.set(
+            moving_channel=wiring["transmitter.moving_channel"],
+            switch_channel=wiring["mode_channel"],
+        )
         self.firmware = FIRMWARES[kind](wiring, conditions)
         self.held = hold
         self.ticks = 0
@@ -82,7 +89,8 @@ class EmulatedAutopilot:
         parameters = self.firmware.parameters
         if name not in parameters:
             raise InputError(f"{name!r:.40} is not one of {', '.join(parameters)}")
-        row = Parameter(name, parameters[name], "", minimum=-1e6, maximum=1e6)
+        least, most = PULSE_LIMITS if PULSE_PARAMETER.fullmatch(name) else (-1e6, 1e6)
+        row = Parameter(name, parameters[name], "", minimum=least, maximum=most)
         parameters[name] = row.coerce(value)
 
     def receive(self, data: bytes) -> None:

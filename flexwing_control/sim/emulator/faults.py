@@ -9,7 +9,7 @@ from flexwing_control.settings.table import Parameter
 
 
 def _channel(name: str, description: str) -> Parameter:
-    return Parameter(name, 0, f"{description}; 0 is none", minimum=0, maximum=16)
+    return Parameter(name, 0, f"{description}, if not as configured", minimum=0, maximum=16)
 
 
 def _choice(name: str, description: str, *choices: str) -> Parameter:
@@ -31,29 +31,14 @@ CONDITIONS = {
         _choice("switch", "its position", "low", "middle", "high"),
         _choice("mode_switch", "the autopilot's own mode switch", "manual", "assisted"),
         Parameter("kill_switch", False, "PX4's kill switch is on"),
-        _choice(
-            "stick",
-            "where the pilot holds it",
-            "free",
-            "centred",
-            "back",
-            "forward",
-            "right",
-            "left",
-        ),
+        _choice("stick", "where it is held", "free", "centred", "back", "forward", "right", "left"),
         # The autopilot
         Parameter("manual", True, "the autopilot is in MANUAL mode"),
         Parameter("armed", True, "it is armed"),
         Parameter("terminated", False, "PX4 has terminated the flight"),
         Parameter("safety", False, "the safety switch holds the outputs off"),
         Parameter("mavftp", False, "a ground station is reading ArduPlane's files"),
-        Parameter(
-            "pulse_phase",
-            0.0,
-            "share of a period that servo pulses come late",
-            minimum=0,
-            maximum=1,
-        ),
+        Parameter("pulse_phase", 0.0, "servo pulses are late, in periods", minimum=0, maximum=1),
         Parameter("release", 0, "the minor version, if not the newest", minimum=0, maximum=255),
         # Its estimator
         Parameter("gps", True, "GPS has a fix; without one it dead-reckons"),

@@ -5,6 +5,7 @@ from typing import Protocol
 
 from flexwing_control.hardware.mavlink.calibration import Calibration
 from flexwing_control.hardware.mavlink.health import ERROR, OK, WARN, Finding
+from flexwing_control.hardware.mavlink.interlock import SWITCH_UNSEEN
 from flexwing_control.hardware.mavlink.parameter_checks import Bearing
 from flexwing_control.hardware.mavlink.preflight.checks import Preflight
 from flexwing_control.hardware.mavlink.wire import mavlink
@@ -16,6 +17,7 @@ TEST_TOLERANCE = 10  # µs
 STICK_SHARE = 0.3  # of the travel, beyond which a stick counts as held
 PATIENCE = 30.0  # s for the operator to do or answer something
 FAILSAFE_WAIT = 5.0  # s
+LONGEST_UNANSWERED = 1.0  # s; a little later, an ArduPlane that hears nobody starts its failsafe
 #: In s from the link's letting go. The slowest sign of a loss takes 0.5 s more, which makes 2 s.
 PROMPT_FAILSAFE = 1.5
 EFFECTS = (("nose up", "nose down"), ("a right turn", "a left turn"))
@@ -140,7 +142,7 @@ class BenchTests:
 
     def _lose_transmitter(self) -> tuple[int, str]:
         session, interlock = self._session, self._link.interlock
-        obstacle = self._reason_to_let_go()
+        obstacle = self._sign_of_loss() or interlock.obstacle(session.now)
         if not obstacle and self._is_in_failsafe():
             obstacle = "the autopilot is already in a failsafe"
         if not obstacle and not self._confirm("Is it on the ground, with any propeller off?"):
@@ -150,13 +152,33 @@ class BenchTests:
             return ERROR, f"the transmitter-off test was not run: {obstacle}"
 
         self._operator.tell("The link holds the servos. Switch the transmitter off now.")
-        signs = (self._reason_to_let_go() for _ in session.holding(bar, PATIENCE))
-        sign = next(filter(None, signs), "")
+        sign, interruption = self._hold_until_lost(bar)
         interlock.close(session.now)
         released_at = session.now
         has_failsafe = session.wait_for(self._is_in_failsafe, FAILSAFE_WAIT)
         self._operator.tell("Switch the transmitter on again, and select MANUAL.")
+        if interruption:
+            return ERROR, f"the transmitter-off test was interrupted: {interruption}; run it again"
         return self._judge_loss(sign, session.now - released_at if has_failsafe else None)
+
+    def _hold_until_lost(self, bar: list[float]) -> tuple[str, str]:
+        """Return the sign of the loss, and anything else that ended the hold.
+
+        Once the hold has ended the autopilot notices a loss by itself, which proves nothing.
+        """
+        session, interlock = self._session, self._link.interlock
+        before = session.now
+        for _ in session.holding(bar, PATIENCE):
+            if session.now - before > self._link.settings["command_timeout"]:
+                return "", "this computer stalled"
+            before = session.now
+            if session.now - self._link.vehicle.echo.answered_at > LONGEST_UNANSWERED:
+                return "", "the autopilot stopped answering"
+            if sign := self._sign_of_loss():
+                return sign, ""
+            if interlock.bar is None:
+                return "", interlock.released_because
+        return "", ""
 
     def _judge_loss(self, sign: str, failsafe_after: float | None) -> tuple[int, str]:
         if not sign and failsafe_after is None:
@@ -178,10 +200,11 @@ class BenchTests:
             return WARN, f"{text}, which is slow: {RECEIVER_MEND}"
         return OK, text
 
-    def _reason_to_let_go(self) -> str:
+    def _sign_of_loss(self) -> str:
         """In flight, each of these releases the servos."""
-        now = self._session.now
-        return self._link.transmitter_loss(now) or self._link.interlock.obstacle(now)
+        now, interlock = self._session.now, self._link.interlock
+        channels_stopped = SWITCH_UNSEEN if interlock.obstacle(now) == SWITCH_UNSEEN else ""
+        return self._link.transmitter_loss(now) or interlock.pilot_reason(now) or channels_stopped
 
     def _is_in_failsafe(self) -> bool:
         """One that leaves it in MANUAL flies nothing."""
