@@ -1,4 +1,4 @@
-"""Connect to an autopilot, in standby: ros2 launch flexwing_control hil.launch.py emulate:=true"""
+"""hardware.launch.py under its first name, which suits a rehearsal: emulate:=true or sitl:=PATH"""
 
 from launch import LaunchDescription
 

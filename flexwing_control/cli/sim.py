@@ -11,6 +11,7 @@ from flexwing_control.cli.sim_ros import fly_on_ros, prepare_ros
 from flexwing_control.control.flight.gain_store import LearningStore
 from flexwing_control.errors import InputError
 from flexwing_control.launching.graph import OPTION_HELP, FlightOptions, describe
+from flexwing_control.launching.hardware_graph import SITL_HELP
 from flexwing_control.settings.node_spec import NodeSpec
 from flexwing_control.sim.offline import Listener, OfflineFlight
 from flexwing_control.sim.scenarios import SCENARIOS
@@ -29,6 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     way = parser.add_mutually_exclusive_group()
     way.add_argument("--fast", action="store_true", help="the lock-step flight, without ROS")
     way.add_argument("--hil", action="store_true", help="fly the emulated hardware rig")
+    parser.add_argument("--sitl", metavar="PATH", help=f"with --hil, {SITL_HELP}")
     parser.add_argument("--network", action="store_true", help="let ROS talk beyond localhost")
     add_json_flag(parser)
     parser.formatter_class = argparse.RawDescriptionHelpFormatter
@@ -47,6 +49,8 @@ def run(args: argparse.Namespace) -> int:
         from flexwing_control.cli import sim_hil
 
         return sim_hil.run(args, options)
+    if args.sitl is not None:
+        raise InputError("sitl: the firmware flies the hardware rig, so add --hil")
     nodes = describe(options)
     if args.fast:
         result = _fly_offline(nodes, options.record)

@@ -1,4 +1,4 @@
-"""``flexwing sim --hil``: the hardware graph, flying the emulated autopilot over loopback UDP."""
+"""``flexwing sim --hil``: the hardware graph, flying a simulated autopilot over loopback UDP."""
 
 import argparse
 import sys
@@ -6,10 +6,11 @@ import threading
 import time
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
 from typing import Any
 
+from flexwing_control.cli.main import INTERRUPTED
 from flexwing_control.cli.sim_display import StatusLine, report
 from flexwing_control.cli.sim_ros import prepare_ros, stop_signals
 from flexwing_control.errors import InputError
@@ -21,6 +22,8 @@ from flexwing_control.settings.node_spec import NodeSpec
 from flexwing_control.sim.emulator.autopilot import EmulatedAutopilot
 from flexwing_control.sim.emulator.real_time import EmulatedFlight
 from flexwing_control.sim.metrics import score_flight
+from flexwing_control.sim.sitl.autopilot import SitlAutopilot
+from flexwing_control.sim.sitl.simulator import Interrupted
 
 DEFAULT_DURATION = 30.0  # s
 LONGEST_START = 60.0  # s for the nodes to come up and the controller to engage
@@ -40,55 +43,74 @@ def run(args: argparse.Namespace, options: FlightOptions) -> int:
     nodes[:2] = [replace(node, ends_flight=True) for node in nodes[:2]]  # nobody restarts them here
     link = nodes[0].parameters
     glider = hardware_graph.glider_settings(options, config, link)
-    flight = EmulatedFlight(EmulatedAutopilot(glider, link, hold=True), glider["duration"])
     prepare_ros(args.network)
-    return report(_fly(nodes, flight, theirs), args.json)
+    if args.sitl is None:
+        flight = EmulatedFlight(EmulatedAutopilot(glider, link, hold=True), glider["duration"])
+        with stop_signals() as caught:
+            result = _fly(nodes, flight, theirs, caught)
+        return report(result, args.json)
+
+    parameters = hardware_graph.shipped_file(hardware_graph.FIRMWARE_PARAMETERS)
+    autopilot = SitlAutopilot(args.sitl, parameters, glider, link, hold=True)
+    with stop_signals() as caught, closing(autopilot):
+        try:
+            autopilot.launch(lambda: not caught)
+        except Interrupted:
+            return INTERRUPTED
+        version = autopilot.ground_station.version
+        print(f"{version} is armed, and the glider is on tow.", file=sys.stderr)
+        result = _fly(nodes, EmulatedFlight(autopilot, glider["duration"]), theirs, caught)
+    return report(result | {"firmware": version}, args.json)
 
 
-def _fly(nodes: list[NodeSpec], flight: EmulatedFlight, connection: str) -> dict[str, Any]:
+def _fly(
+    nodes: list[NodeSpec], flight: EmulatedFlight, connection: str, caught: list[int]
+) -> dict[str, Any]:
     link, controller, *others = nodes  # the controller stops first, or it would report a fault
     listeners = 1 + any(node.executable == "recorder_node" for node in nodes)
-    with stop_signals() as caught:
-        from flexwing_control.nodes.monitor import monitoring
-        from flexwing_control.nodes.operator import Operator
+    from flexwing_control.nodes.monitor import monitoring
+    from flexwing_control.nodes.operator import Operator
 
-        with (
-            monitoring(controller) as monitor,
-            NodeProcesses([controller, link, *others]) as processes,
-            _in_the_air(flight, connection) as flying,
-            StatusLine() as status,
-        ):
-            operator = Operator(monitor, listeners)
-            started = shown = time.monotonic()
-            while not (caught or flying.done() or processes.ended()):
-                monitor.listen()
-                now = time.monotonic()
-                operator.attend(now, has_flown=flight.ticks > 0)
-                for line in monitor.take_news() + processes.take_losses():
-                    status.note(line)
-                if not flight.ticks and processes.exit_status():
-                    break
-                if not flight.ticks and now - started > LONGEST_START:
-                    took_none = "mavlink_node did not take the servos"
-                    cause = took_none if operator.engaged else operator.obstacle
-                    sys.exit(f"flexwing sim: the flight did not start: {cause}")
-                if flight.ticks and now - shown > STATUS_PERIOD:
-                    shown = now
-                    status.show(
-                        score_flight(flight.summary(), monitor.gains(), controller.parameters)
-                    )
-            summary = flight.summary()
-            processes.stop(while_waiting=monitor.listen)
-            failure = processes.failure()
-            monitor.drain()
-            result = score_flight(summary, monitor.gains(), controller.parameters)
+    with (
+        monitoring(controller) as monitor,
+        NodeProcesses([controller, link, *others]) as processes,
+        _in_the_air(flight, connection) as flying,
+        StatusLine() as status,
+    ):
+        operator = Operator(monitor, listeners)
+        started = shown = time.monotonic()
+        while not (caught or flying.done() or processes.ended()):
+            monitor.listen()
+            now = time.monotonic()
+            operator.attend(now, has_flown=flight.ticks > 0)
+            for line in monitor.take_news() + processes.take_losses():
+                status.note(line)
+            if not flight.ticks and processes.exit_status():
+                break
+            if not flight.ticks and now - started > LONGEST_START:
+                took_none = "mavlink_node did not take the servos"
+                cause = took_none if operator.engaged else operator.obstacle
+                sys.exit(f"flexwing sim: the flight did not start: {cause}")
+            if flight.ticks and now - shown > STATUS_PERIOD:
+                shown = now
+                status.show(
+                    score_flight(flight.summary(), monitor.gains(), controller.parameters)
+                )
+        summary = flight.summary()
+        processes.stop(while_waiting=monitor.listen)
+        failure = processes.failure()
+        monitor.drain()
+        result = score_flight(summary, monitor.gains(), controller.parameters)
     if not result["ticks"]:  # a node has already said why
-        sys.exit(processes.exit_status() or (130 if caught else 1))
+        sys.exit(processes.exit_status() or (INTERRUPTED if caught else 1))
+    if isinstance(autopilot_fault := flying.exception(), InputError):
+        failure = str(autopilot_fault)
     return result | ({"failure": failure} if failure else {})
 
 
 @contextmanager
 def _in_the_air(flight: EmulatedFlight, connection: str) -> Iterator["Future[None]"]:
+    """An autopilot that fails in mid-flight leaves its error in the future, for the score."""
     land = threading.Event()
     with closing(Port(connection)) as port, ThreadPoolExecutor(max_workers=1) as thread:
         flying = thread.submit(flight.fly, port, lambda: not land.is_set())
@@ -96,4 +118,6 @@ def _in_the_air(flight: EmulatedFlight, connection: str) -> Iterator["Future[Non
             yield flying
         finally:
             land.set()
-        flying.result()
+        if not (flight.ticks and isinstance(flying.exception(), InputError)):
+            with suppress(Interrupted):
+                flying.result()

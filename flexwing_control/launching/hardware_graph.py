@@ -1,4 +1,4 @@
-"""The hardware graph, described once for ``hil.launch.py`` and ``flexwing sim --hil``."""
+"""The hardware graph, described once for ``hardware.launch.py`` and ``flexwing sim --hil``."""
 
 import socket
 from collections.abc import Mapping
@@ -19,12 +19,16 @@ from flexwing_control.launching.graph import (
 from flexwing_control.settings.connection import FORMS
 from flexwing_control.settings.node_spec import NodeSpec
 from flexwing_control.settings.table import Parameter, Values
+from flexwing_control.sim.sitl.simulator import find_binary
 
 BASE_CONFIG = "config/hardware.yaml"
+FIRMWARE_PARAMETERS = "config/arduplane.param"
+SITL_HELP = "fly behind this ArduPlane simulator binary, in place of the emulator"
 _NOT_EMULATED = ("sensors.bar", "stamps.", "loss.", "pilot.")
 LAUNCH_HELP = {
     "connection": f"the autopilot: {FORMS}",
     "emulate": "true starts an emulated autopilot instead (default: false)",
+    "sitl": SITL_HELP,
     "config": f"a ROS parameter file, laid over {BASE_CONFIG}",
     "duration": "seconds of emulated flight (default: endless)",
     **{name: OPTION_HELP[name] for name in ("learner", "riccati", "seed", "namespace", "record")},
@@ -62,10 +66,12 @@ def describe_hardware(
 def describe_launch(arguments: Mapping[str, str]) -> list[NodeSpec]:
     """Return the graph for the launch arguments that were given, with any emulator last."""
     flags: dict[str, Any] = dict(arguments)
-    connection = flags.pop("connection", None)
-    emulate = Parameter("emulate", False, "").coerce(flags.pop("emulate", False))
+    connection, sitl = flags.pop("connection", None), flags.pop("sitl", None)
+    emulate = Parameter("emulate", False, "").coerce(flags.pop("emulate", bool(sitl)))
     if emulate and connection:
-        raise InputError("connection: give it or emulate:=true, not both")
+        raise InputError(f"connection: give it or {'sitl' if sitl else 'emulate:=true'}, not both")
+    if sitl and not emulate:
+        raise InputError("sitl: it starts a simulated autopilot, so leave out emulate:=false")
     options = FlightOptions(**flags)
     if not emulate:
         if options.duration is not None:
@@ -77,7 +83,7 @@ def describe_launch(arguments: Mapping[str, str]) -> list[NodeSpec]:
     glider = glider_settings(options, hardware_config(options), nodes[0].parameters)
     namespace = options.absolute_namespace
     passed = given(config=options.config, seed=options.seed, duration=options.duration)
-    passed |= {"connection": theirs, "namespace": namespace}
+    passed |= given(connection=theirs, namespace=namespace, sitl=sitl and find_binary(sitl))
     command = ("autopilot", *(f"--{name}={value}" for name, value in passed.items()))
     return [*nodes, NodeSpec("autopilot", namespace, glider, ends_flight=True, command=command)]
 
@@ -111,12 +117,16 @@ def glider_settings(options: FlightOptions, config: dict[str, Values], link: Val
 
 
 def base_config() -> Path:
-    """Find the shipped file, in a checkout or under the prefix of a pip or colcon install."""
+    return shipped_file(BASE_CONFIG)
+
+
+def shipped_file(name: str) -> Path:
+    """Find a shipped file, in a checkout or under the prefix of a pip or colcon install."""
     parents = Path(__file__).resolve().parents
     for root in (parents[2], *(prefix / "share/flexwing_control" for prefix in parents)):
-        if (root / BASE_CONFIG).is_file():
-            return root / BASE_CONFIG
-    raise InputError(f"{BASE_CONFIG} is missing from this installation; install the package again")
+        if (root / name).is_file():
+            return root / name
+    raise InputError(f"{name} is missing from this installation; install the package again")
 
 
 def loopback_pair() -> tuple[str, str]:

@@ -1,0 +1,1 @@
+"""Real ArduPlane firmware in its own simulator (SITL), flying the nonlinear glider."""

@@ -1,0 +1,52 @@
+"""A ground station on a port of its own, which arms the firmware and hears what it says."""
+
+from flexwing_control.hardware.mavlink.wire import SIGNING_EPOCH, Codec, Message, mavlink
+from flexwing_control.sim.sitl.simulator import START_TIME, SerialPort
+
+SYSTEM_ID = 254  # not the link's, whose silence the firmware must be able to notice
+
+
+class GroundStation:
+    def __init__(self, port: SerialPort, vehicle: int) -> None:
+        self.heartbeat: Message | None = None
+        self.status_texts: list[str] = []
+        self.version = ""  # such as "ArduPlane V4.6.0 (0123abcd)"
+        self.failsafe = False  # the firmware's own, for want of RC
+        self._port, self._vehicle = port, vehicle
+        self._codec = Codec(SYSTEM_ID, mavlink.MAV_COMP_ID_MISSIONPLANNER)
+
+    @property
+    def is_armed(self) -> bool:
+        return bool(self.heartbeat and self.heartbeat.base_mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED)
+
+    def listen(self) -> None:
+        if data := self._port.read():
+            for message in self._codec.decode(data):
+                self._hear(message)
+
+    def command(self, command: int, *values: float) -> None:
+        padded = [*values, *[0.0] * (7 - len(values))]
+        self._send(mavlink.MAVLink_command_long_message(self._vehicle, 1, command, 0, *padded))
+
+    def set_parameter(self, name: str, value: float) -> None:
+        kind = mavlink.MAV_PARAM_TYPE_REAL32
+        self._send(mavlink.MAVLink_param_set_message(self._vehicle, 1, name.encode(), value, kind))
+
+    def give_key(self, key: bytes) -> None:
+        stamp = (START_TIME - SIGNING_EPOCH) * 100_000
+        self._send(mavlink.MAVLink_setup_signing_message(self._vehicle, 1, key, stamp))
+
+    def _send(self, message: Message) -> None:
+        self._port.write(self._codec.encode(message))
+
+    def _hear(self, message: Message) -> None:
+        kind = message.get_type()
+        if kind == "HEARTBEAT" and message.autopilot == mavlink.MAV_AUTOPILOT_ARDUPILOTMEGA:
+            self.heartbeat = message
+        elif kind == "STATUSTEXT":
+            text: str = message.text
+            self.status_texts.append(text)
+            if text.startswith("ArduPlane V"):
+                self.version = text
+            elif text.startswith("Throttle failsafe"):
+                self.failsafe = text.endswith("on")
