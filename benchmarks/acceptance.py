@@ -29,8 +29,9 @@ from flexwing_control.signals import AXES
 @contextlib.contextmanager
 def open_rig(args, seed, pilot=None, **changes):
     config = flights.configure(seed, args.rate, **changes)
-    if args.fast:
-        yield flights.OneProcess(config, pilot)
+    if args.fast or args.sitl:
+        with contextlib.closing(flights.OneProcess(config, pilot, args.sitl)) as rig:
+            yield rig
         return
     from acceptance_processes import Processes
     from ros_harness import Ros
@@ -77,6 +78,7 @@ def main():
     parser.add_argument("--seeds", type=int, default=4)
     parser.add_argument("--rate", type=float, default=100.0)
     parser.add_argument("--fast", action="store_true", help="the same MAVLink bytes, without ROS")
+    parser.add_argument("--sitl", metavar="PATH", help="as --fast, on this ArduPlane simulator")
     parser.add_argument("--workers", type=int, default=1, help="seeds to fly at once")
     args = parser.parse_args()
     with ProcessPoolExecutor(args.workers) as pool:

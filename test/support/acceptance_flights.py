@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 from hil_bench import Bench
+from sitl_bench import SitlBench
 
 from flexwing_control import settings
 from flexwing_control.aircraft.rigid_body import RigidBody
@@ -43,23 +44,31 @@ def frozen(gains):
 
 
 class OneProcess:
-    """With no pilot, the glider hangs at its initial state until the controller takes it."""
+    """With no pilot, the glider hangs at its initial state until the controller takes it.
 
-    def __init__(self, config, pilot=None):
+    ``sitl`` is the path of ArduPlane's simulator, to fly in place of the emulator.
+    """
+
+    def __init__(self, config, pilot=None, sitl=None):
         plant, link = config["plant_node"], config["mavlink_node"]
         self.rate = link["rate"]
-        self._bench = Bench(plant=plant, link=link, pilot=pilot or "steady", hold=not pilot)
-        self._controller = self._bench.controller(**config["controller_node"])
-        self._bench.run(4, self._controller)
+        flown = {"plant": plant, "link": link, "pilot": pilot or "steady", "hold": not pilot}
+        self.bench = SitlBench(sitl, **flown) if sitl else Bench(**flown)
+        self.controller = self.bench.controller(**config["controller_node"])
+        self.bench.run(4, self.controller)
+
+    def close(self):
+        if isinstance(self.bench, SitlBench):
+            self.bench.close()
 
     def request(self, name, argument):
-        self._controller.request(name, argument, self._bench.now)
+        self.controller.request(name, argument, self.bench.now)
 
     def fly(self, seconds):
         """Return the truth: a row of COLUMNS a period."""
-        rows, autopilot = [], self._bench.autopilot
+        rows, autopilot = [], self.bench.autopilot
         for _ in range(round((seconds + 1) * self.rate)):
-            self._bench.step(self._controller)
+            self.bench.step(self.controller)
             if not autopilot.held:
                 rows.append(autopilot.glider.state + autopilot.glider.bar)
             if len(rows) == round(seconds * self.rate):
@@ -67,13 +76,13 @@ class OneProcess:
         raise AssertionError("the link never took the servos")
 
     def gains(self):
-        return [loop.gain[0].tolist() for loop in self._controller.loops]
+        return [loop.gain[0].tolist() for loop in self.controller.loops]
 
     def axes_converged(self):
-        return sum(loop.learner.converged for loop in self._controller.loops)
+        return sum(loop.learner.converged for loop in self.controller.loops)
 
     def mode(self):
-        return self._controller.mode
+        return self.controller.mode
 
 
 def off_course(truth, heading):

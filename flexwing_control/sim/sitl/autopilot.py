@@ -2,7 +2,7 @@
 
 import math
 import random
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -47,8 +47,10 @@ class StagedConditions(Conditions):
 class GliderEachPeriod(NonlinearGlider):
     """Shows the glider at the link's rate, which is the rate that a flight is scored at."""
 
-    def follow(self, flown: NonlinearGlider) -> None:
-        self.state, self._motion, self.actuators.bar = flown.state, flown._motion, flown.bar
+    def follow(self, flown: NonlinearGlider, bars: Sequence[Sequence[float]]) -> None:
+        """``bars`` acted in the frames of the last period."""
+        self.state, self._motion = flown.state, flown._motion
+        self.actuators.bar = [sum(angles) / len(bars) for angles in zip(*bars, strict=True)]
         self._ticks = round(flown.time / self.dt)
 
 
@@ -142,7 +144,6 @@ class SitlAutopilot:
         self._fly_period(simulator)
         self.firmware.compare(now, sticks, self.pulses)
         self.held = self.held and not self.overridden
-        self.glider.follow(self._physics.glider)
         self.ticks += 1
         self.ground_station.listen()
         packets, self._unfinished = _whole_packets(self._unfinished + simulator.link_port.read())
@@ -193,9 +194,12 @@ class SitlAutopilot:
 
     def _fly_period(self, simulator: Simulator) -> None:
         """It ends with the firmware waiting for physics, so all that it has sent has arrived."""
-        for _ in range(self._physics.frames):
-            simulator.advance(self._physics.step(self.demand))
+        physics, bars = self._physics, []
+        for _ in range(physics.frames):
+            simulator.advance(physics.step(self.demand))
+            bars.append(physics.glider.bar)
             self._read_servos(simulator)
+        self.glider.follow(physics.glider, bars)
 
     def _read_servos(self, simulator: Simulator) -> None:
         outputs = simulator.servos()
