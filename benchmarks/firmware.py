@@ -68,7 +68,9 @@ class Recording:
                     flown.append((tick / RATE, loop.gain))
             while controller.events:
                 self.events.append((tick / RATE, controller.events.popleft()))
-        self.truth, self.measured, self.bar, self.commands = np.split(np.array(rows), [9, 18, 20], 1)
+        self.truth, self.measured, self.bar, self.commands = np.split(
+            np.array(rows), [9, 18, 20], 1
+        )
         self.stayed_engaged = controller.mode == "engaged"
 
     def lags(self):
@@ -135,7 +137,9 @@ def learning(args):
                 what = f"{event['axis']} {event['action']}" if "axis" in event else event["kind"]
                 print(f"{time:8.2f} s  {what}: {event['reason']}")
             for axis, flown in zip(AXES, recording.gains, strict=True):
-                print(f"  {axis.name}: from {flown[0][1][0].round(3)} to {flown[-1][1][0].round(3)}")
+                print(
+                    f"  {axis.name}: from {flown[0][1][0].round(3)} to {flown[-1][1][0].round(3)}"
+                )
     print("\n| Figure | Median | Least | Most |\n|---|---|---|---|")
     for name in results[0]:
         values = [result[name] for result in results]

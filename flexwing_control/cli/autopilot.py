@@ -6,10 +6,11 @@ import os
 import select
 import sys
 import time
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from typing import TextIO
 
 from flexwing_control.cli.link_options import add_config_flags
+from flexwing_control.cli.main import INTERRUPTED
 from flexwing_control.cli.output import print_json
 from flexwing_control.errors import InputError
 from flexwing_control.hardware.mavlink.port import Port
@@ -17,13 +18,17 @@ from flexwing_control.launching import hardware_graph
 from flexwing_control.launching.graph import OPTION_HELP, FlightOptions
 from flexwing_control.process.stopping import stop_signals
 from flexwing_control.settings.connection import parse_connection
+from flexwing_control.settings.table import Values
 from flexwing_control.signals import BAR_JOINTS, STATE_NAMES
 from flexwing_control.sim.emulator.autopilot import EmulatedAutopilot
 from flexwing_control.sim.emulator.faults import CONDITIONS
 from flexwing_control.sim.emulator.firmware import FIRMWARES
+from flexwing_control.sim.emulator.interface import SimulatedAutopilot
 from flexwing_control.sim.emulator.pilot import PILOTS
 from flexwing_control.sim.emulator.real_time import EmulatedFlight
 from flexwing_control.sim.emulator.terminal import PseudoTerminal
+from flexwing_control.sim.sitl.autopilot import SitlAutopilot
+from flexwing_control.sim.sitl.simulator import Interrupted
 
 TRUTH_COLUMNS = (
     "time_s", "steady_s", *STATE_NAMES, *BAR_JOINTS,
@@ -39,6 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="udpout:127.0.0.1:PORT, udpin:127.0.0.1:PORT, or a path for a new pseudo-terminal",
     )
     add("--firmware", choices=FIRMWARES, default="arduplane", help="(default: %(default)s)")
+    add("--sitl", metavar="PATH", help=hardware_graph.SITL_HELP)
     add("--pilot", choices=PILOTS, default="steady", help="flies while the servos are released")
     add("--hold", action="store_true", help="keep the glider still until the servos are taken")
     add("--duration", help="seconds of flight (default: endless)")
@@ -64,7 +70,7 @@ def run(args: argparse.Namespace) -> int:
     config = hardware_graph.hardware_config(options)
     link = hardware_graph.link_settings(config, args.connection)
     glider = hardware_graph.glider_settings(options, config, link)
-    autopilot = EmulatedAutopilot(glider, link, args.firmware, args.pilot, args.hold)
+    autopilot = _make(args, glider, link)
     for assignment in args.set:
         _assign(autopilot, assignment)
     flight = EmulatedFlight(autopilot, glider["duration"])
@@ -74,9 +80,17 @@ def run(args: argparse.Namespace) -> int:
         wire = _open(args.connection)
         stack.enter_context(closing(wire))
         truth = stack.enter_context(open(args.truth, "x", buffering=1)) if args.truth else None
+        doing = f"Emulating {args.firmware}"
+        if isinstance(autopilot, SitlAutopilot):
+            stack.callback(autopilot.close)
+            try:
+                autopilot.launch(lambda: not caught)
+            except Interrupted:
+                return INTERRUPTED
+            doing = f"Flying {autopilot.ground_station.version}"
         if truth:
             print(*TRUTH_COLUMNS, sep=",", file=truth)
-        print(f"Emulating {args.firmware} on {args.connection}.", file=sys.stderr)
+        print(f"{doing} on {args.connection}.", file=sys.stderr)
 
         def go_on() -> bool:
             if truth:
@@ -85,7 +99,8 @@ def run(args: argparse.Namespace) -> int:
                 console.read()
             return not caught
 
-        flight.fly(wire, go_on)
+        with suppress(Interrupted):
+            flight.fly(wire, go_on)
 
     summary = flight.summary()
     if args.json:
@@ -93,6 +108,15 @@ def run(args: argparse.Namespace) -> int:
     else:
         print("Flew {time_s:g} s: {ticks} states, {missed} unanswered.".format(**summary))
     return 0
+
+
+def _make(args: argparse.Namespace, glider: Values, link: Values) -> SimulatedAutopilot:
+    if args.sitl is None:
+        return EmulatedAutopilot(glider, link, args.firmware, args.pilot, args.hold)
+    if args.firmware != "arduplane":
+        raise InputError(f"sitl: it runs ArduPlane, so leave out --firmware {args.firmware}")
+    parameters = hardware_graph.shipped_file(hardware_graph.FIRMWARE_PARAMETERS)
+    return SitlAutopilot(args.sitl, parameters, glider, link, args.pilot, args.hold)
 
 
 def _open(connection: str) -> Port | PseudoTerminal:
@@ -110,7 +134,7 @@ def _open(connection: str) -> Port | PseudoTerminal:
     return Port(connection)
 
 
-def _assign(autopilot: EmulatedAutopilot, assignment: str) -> None:
+def _assign(autopilot: SimulatedAutopilot, assignment: str) -> None:
     name, equals, value = assignment.partition("=")
     if not equals:
         raise InputError(f"{assignment!r:.40} is not NAME=VALUE")
@@ -123,7 +147,7 @@ def _assign(autopilot: EmulatedAutopilot, assignment: str) -> None:
 class _Console:
     """Assignments from standard input. A bad one is named, and the flight goes on."""
 
-    def __init__(self, autopilot: EmulatedAutopilot) -> None:
+    def __init__(self, autopilot: SimulatedAutopilot) -> None:
         self._autopilot = autopilot
         self._unfinished = b""
 
@@ -138,7 +162,7 @@ class _Console:
                 print(f"flexwing autopilot: {refusal}", file=sys.stderr)
 
 
-def _write_truth(autopilot: EmulatedAutopilot, file: TextIO) -> None:
+def _write_truth(autopilot: SimulatedAutopilot, file: TextIO) -> None:
     glider, age = autopilot.glider, autopilot.time - autopilot.firmware.commanded_at
     row = (autopilot.time, time.monotonic(), *glider.state, *glider.bar, *autopilot.demand)
     file.write(",".join(f"{x:.5f}" for x in row) + f",{autopilot.overridden:d},{age:.5f}\n")

@@ -93,9 +93,7 @@ def _fly(
                 sys.exit(f"flexwing sim: the flight did not start: {cause}")
             if flight.ticks and now - shown > STATUS_PERIOD:
                 shown = now
-                status.show(
-                    score_flight(flight.summary(), monitor.gains(), controller.parameters)
-                )
+                status.show(score_flight(flight.summary(), monitor.gains(), controller.parameters))
         summary = flight.summary()
         processes.stop(while_waiting=monitor.listen)
         failure = processes.failure()

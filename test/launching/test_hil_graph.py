@@ -1,5 +1,8 @@
 """The hardware graph, its shipped config, and what the two commands refuse."""
 
+import sys
+from pathlib import Path
+
 import pytest
 
 from flexwing_control.cli.main import main
@@ -42,12 +45,35 @@ def test_emulate_adds_an_autopilot_on_loopback_that_ends_the_flight(tmp_path):
     assert {f"--connection=udpout:127.0.0.1:{port}", "--duration=5"} <= set(autopilot.command)
 
 
+def test_sitl_starts_the_firmware_in_the_emulators_place():
+    link, _, autopilot = describe_launch({"sitl": sys.executable, "seed": "3"})
+    assert link.parameters["simulated"]
+    assert autopilot.ends_flight
+    assert {f"--sitl={sys.executable}", "--seed=3"} <= set(autopilot.command)
+
+
+def test_only_a_real_flight_is_bounded_unless_the_file_says_so(tmp_path):
+    bounded = config(tmp_path, "mavlink_node", "max_distance: 80")
+    graphs = (PORT, {"emulate": "true"}, {"emulate": "true"} | bounded)
+    distances = [describe_launch(given)[0].parameters["max_distance"] for given in graphs]
+    assert distances == [500, 0, 80]
+
+
+def test_both_names_of_the_launch_file_do_the_same():
+    folder = Path(__file__).parents[2] / "launch"
+    hardware, hil = ((folder / f"{name}.launch.py").read_text() for name in ("hardware", "hil"))
+    assert hardware.rpartition('"""')[2] == hil.rpartition('"""')[2]
+
+
 @pytest.mark.parametrize(
     ("given", "words"),
     [
         ({}, "connection: has no default"),
         (PORT | {"emulate": "true"}, "not both"),
         ({"emulate": "maybe"}, "emulate: expected true or false"),
+        (PORT | {"sitl": sys.executable}, "connection: give it or sitl, not both"),
+        ({"sitl": sys.executable, "emulate": "false"}, "leave out emulate:=false"),
+        ({"sitl": "/no/arduplane"}, "sitl: /no/arduplane does not exist"),
         (PORT | {"duration": "5"}, "duration: only an emulated flight"),
     ],
 )
@@ -80,6 +106,7 @@ def test_unsafe_configs_are_refused(tmp_path, node, line):
         ("autopilot --connection {folder}/tty --set RC_TIME=1", "'RC_TIME' is not one of"),
         ("autopilot --connection {folder}/tty --set loss", "not NAME=VALUE"),
         ("autopilot --connection {folder}/tty --truth {folder}", "exists"),
+        ("autopilot --connection {folder}/tty --sitl /bin/sh --firmware px4", "runs ArduPlane"),
         ("sim --hil --scenario gusty", "scenario: --hil flies the nonlinear glider"),
         ("sim --hil --lockstep", "lockstep: "),
     ],

@@ -26,7 +26,7 @@ def install(folder, **habits):
     path = Path(folder) / "arduplane"
     path.write_text(
         f"#!{sys.executable}\nimport sys\nsys.path.insert(0, {str(Path(__file__).parent)!r})\n"
-        f"import stand_in_firmware\nstand_in_firmware.StandIn({str(folder)!r}, **{habits!r}).run()\n"
+        f"from stand_in_firmware import StandIn\nStandIn({str(folder)!r}, **{habits!r}).run()\n"
     )
     path.chmod(0o755)
     return path

@@ -8,13 +8,13 @@ from flexwing_control.control.flight.flight_controller import FlightController
 from flexwing_control.control.flight.link_status import LinkStatus
 from flexwing_control.hardware.mavlink.link import MavlinkLink
 from flexwing_control.signals import NANOSECONDS, Sample
-from flexwing_control.sim.emulator.autopilot import EmulatedAutopilot
+from flexwing_control.sim.emulator.interface import SimulatedAutopilot
 
 
 class Loopback:
     """The same MAVLink bytes as on the real rig, as fast as they compute, and repeatable."""
 
-    def __init__(self, autopilot: EmulatedAutopilot, settings: Mapping[str, Any]) -> None:
+    def __init__(self, autopilot: SimulatedAutopilot, settings: Mapping[str, Any]) -> None:
         self.autopilot = autopilot
         self.link = MavlinkLink(settings, autopilot.receive, epoch_ns=NANOSECONDS)
         self._pilot_override = False

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any, Protocol
 
 from flexwing_control.signals import AXES, wrap_angle
-from flexwing_control.sim.emulator.autopilot import EmulatedAutopilot
+from flexwing_control.sim.emulator.interface import SimulatedAutopilot
 from flexwing_control.sim.metrics import Tally
 
 
@@ -19,7 +19,7 @@ class Wire(Protocol):
 class EmulatedFlight:
     """Heading is scored against the first one. ``summary`` may be called from another thread."""
 
-    def __init__(self, autopilot: EmulatedAutopilot, duration: float) -> None:
+    def __init__(self, autopilot: SimulatedAutopilot, duration: float) -> None:
         self.autopilot = autopilot
         self.ticks = 0
         self._last_tick = round(duration / autopilot.glider.dt)

@@ -2,6 +2,7 @@
 
 import math
 import random
+import re
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -91,6 +92,7 @@ class SitlAutopilot:
         self._uplink = Channel(self.conditions, draws)
         self._downlink = Channel(self.conditions, draws)
         self._unfinished = b""
+        self._names_to_check: list[str] = []
         self._simulator: Simulator | None = None
 
     @property
@@ -108,6 +110,7 @@ class SitlAutopilot:
         self._simulator = Simulator(self._binary, self.parameters, physics.glider.dt, go_on)
         self.ground_station = GroundStation(self._simulator.ground_port, self._vehicle)
         self._read_servos(self._simulator)
+        self._identify(self._simulator, go_on)
         self._arm(self._simulator, go_on)
         physics.begin_tow()
         while not physics.is_posed:
@@ -120,10 +123,14 @@ class SitlAutopilot:
             self._simulator = None
 
     def set_parameter(self, name: str, value: object) -> None:
-        """Before the launch it is a default, and after it a ground station's PARAM_SET."""
-        number = Parameter(name, 0.0, "").coerce(value)
-        if self._simulator and self.parameters.get(name) != number:
+        """Before the launch it is a default, whose name is checked at boot. After, a PARAM_SET."""
+        if not re.fullmatch(r"[A-Z][A-Z0-9_]{0,15}", name):
+            raise InputError(f"{name!r:.40} is not the name of an ArduPlane parameter")
+        number = Parameter(name, 0.0, "", minimum=-1e9, maximum=1e9).coerce(value)
+        if self._simulator:
             self.ground_station.set_parameter(name, number)
+        else:
+            self._names_to_check.append(name)
         self.parameters[name] = number
 
     def receive(self, data: bytes) -> None:
@@ -151,14 +158,22 @@ class SitlAutopilot:
             self._downlink.put(self.time, packet)
         return self._downlink.take(self.time)
 
-    def _arm(self, simulator: Simulator, go_on: Callable[[], bool]) -> None:
-        """Ask until the firmware's own checks let it arm, which is when its estimator is ready."""
+    def _identify(self, simulator: Simulator, go_on: Callable[[], bool]) -> None:
         station = self.ground_station
         self._wait(simulator, go_on, LEAST_REST - 1.0)
         station.command(mavlink.MAV_CMD_DO_SEND_BANNER)
         self._wait(simulator, go_on, 1.0)
         if not station.version:
             raise InputError(f"sitl: {self._binary} runs, but does not say that it is ArduPlane")
+        for name in self._names_to_check:
+            station.ask_for_parameter(name)
+            self._wait(simulator, go_on, 0.5)
+            if name not in station.parameters:
+                raise InputError(f"{name}: {station.version} has no such parameter")
+
+    def _arm(self, simulator: Simulator, go_on: Callable[[], bool]) -> None:
+        """Ask until the firmware's own checks let it arm, which is when its estimator is ready."""
+        station = self.ground_station
         if self._key:
             station.give_key(self._key)
         for _ in range(math.ceil(LONGEST_REST - LEAST_REST)):
@@ -171,7 +186,7 @@ class SitlAutopilot:
         raise InputError(f"sitl: {station.version} would not arm in {LONGEST_REST:g} s: {cause}")
 
     def _wait(self, simulator: Simulator, go_on: Callable[[], bool], seconds: float) -> None:
-        """Let time pass during the launch, with the sticks at trim and nobody on the link's port."""
+        """Let time pass in the launch, with the sticks at trim and nobody on the link's port."""
         for _ in range(round(seconds / self.glider.dt)):
             if not go_on():
                 raise Interrupted

@@ -1,15 +1,19 @@
 """A ground station on a port of its own, which arms the firmware and hears what it says."""
 
+from collections import deque
+
 from flexwing_control.hardware.mavlink.wire import SIGNING_EPOCH, Codec, Message, mavlink
 from flexwing_control.sim.sitl.simulator import START_TIME, SerialPort
 
 SYSTEM_ID = 254  # not the link's, whose silence the firmware must be able to notice
+MOST_TEXTS = 1000
 
 
 class GroundStation:
     def __init__(self, port: SerialPort, vehicle: int) -> None:
         self.heartbeat: Message | None = None
-        self.status_texts: list[str] = []
+        self.status_texts: deque[str] = deque(maxlen=MOST_TEXTS)
+        self.parameters: dict[str, float] = {}  # those that it has been told
         self.version = ""  # such as "ArduPlane V4.6.0 (0123abcd)"
         self.failsafe = False  # the firmware's own, for want of RC
         self._port, self._vehicle = port, vehicle
@@ -17,7 +21,9 @@ class GroundStation:
 
     @property
     def is_armed(self) -> bool:
-        return bool(self.heartbeat and self.heartbeat.base_mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED)
+        return bool(
+            self.heartbeat and self.heartbeat.base_mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED
+        )
 
     def listen(self) -> None:
         if data := self._port.read():
@@ -32,6 +38,9 @@ class GroundStation:
         kind = mavlink.MAV_PARAM_TYPE_REAL32
         self._send(mavlink.MAVLink_param_set_message(self._vehicle, 1, name.encode(), value, kind))
 
+    def ask_for_parameter(self, name: str) -> None:
+        self._send(mavlink.MAVLink_param_request_read_message(self._vehicle, 1, name.encode(), -1))
+
     def give_key(self, key: bytes) -> None:
         stamp = (START_TIME - SIGNING_EPOCH) * 100_000
         self._send(mavlink.MAVLink_setup_signing_message(self._vehicle, 1, key, stamp))
@@ -43,6 +52,8 @@ class GroundStation:
         kind = message.get_type()
         if kind == "HEARTBEAT" and message.autopilot == mavlink.MAV_AUTOPILOT_ARDUPILOTMEGA:
             self.heartbeat = message
+        elif kind == "PARAM_VALUE":
+            self.parameters[message.param_id] = message.param_value
         elif kind == "STATUSTEXT":
             text: str = message.text
             self.status_texts.append(text)

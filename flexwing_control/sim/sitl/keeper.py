@@ -44,7 +44,7 @@ def leave_the_network() -> str:
     user, group = os.geteuid(), os.getegid()
     try:
         if libc.unshare(CLONE_NEWNET) != 0:  # without root, it takes a user namespace as well
-            # In two steps: where a user namespace has no rights, we are left with a working network.
+            # In two steps, so that a user namespace without rights leaves the network working.
             if libc.unshare(CLONE_NEWUSER) != 0:
                 return os.strerror(ctypes.get_errno())
             Path("/proc/self/setgroups").write_text("deny")

@@ -32,7 +32,7 @@ class _Source:
 
 
 class OverrideWatch:
-    """The firmware does not say whom it obeys, so its outputs are matched with both sides' inputs."""
+    """The firmware does not say whom it obeys, so its outputs are matched with its inputs."""
 
     def __init__(self, channels: Sequence[float]) -> None:
         self.commands = 0  # that reached the firmware

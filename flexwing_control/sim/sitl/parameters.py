@@ -35,7 +35,9 @@ def read_parameter_file(path: Path) -> dict[str, float]:
     return {name: float(value) for name, value in (line.split(",") for line in lines if line)}
 
 
-def firmware_parameters(shipped: Mapping[str, float], wiring: Mapping[str, Any]) -> dict[str, float]:
+def firmware_parameters(
+    shipped: Mapping[str, float], wiring: Mapping[str, Any]
+) -> dict[str, float]:
     """Set the firmware up as a user would for mavlink_node's settings, ``wiring``."""
     pitch, roll = channels = [int(channel) for channel in wiring["servo.channel"]]
     outputs = [int(output) for output in wiring["servo.output"]]

@@ -12,6 +12,7 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
+from typing import Any
 
 from flexwing_control.errors import InputError
 from flexwing_control.sim.sitl import keeper, protocol
@@ -87,7 +88,7 @@ class Simulator:
         self._binary, self._frame_time, self._go_on = binary, frame_time, go_on
         self._frames = 0
         self._last_heard: int | None = None
-        self._peer: object = None
+        self._peer: Any = None
         with ExitStack() as stack:
             self._start(stack, parameters)
             self._opened = stack.pop_all()
@@ -122,7 +123,7 @@ class Simulator:
     def advance(self, motion: protocol.Motion) -> None:
         self._frames += 1
         packet = protocol.encode_motion(self._frames, self._frame_time, motion)
-        self._physics.sendto(packet, self._peer)  # type: ignore[arg-type]
+        self._physics.sendto(packet, self._peer)
 
     def set_channels(self, pulses: Sequence[int]) -> None:
         """Set what the receiver puts out, until the next call."""

@@ -126,7 +126,9 @@ def test_where_there_are_no_namespaces_it_starts_only_by_consent(tmp_path, monke
     monkeypatch.setattr(keeper, "__file__", str(unable))
     with monkeypatch.context() as without:
         without.delenv(simulator.SHARE_NETWORK)
-        refusal = pytest.raises(InputError, match=r"not permitted.*every interface.*SHARE_NETWORK=1")
+        refusal = pytest.raises(
+            InputError, match=r"not permitted.*every interface.*SHARE_NETWORK=1"
+        )
         with refusal, launched(tmp_path):
             pass
     assert stand_in.given(tmp_path) is None
