@@ -120,7 +120,8 @@ def judge(recording):
 
 
 def open_rig(args, seed, link=None):
-    config = flights.configure(seed, RATE, UPSET)
+    gains = {f"{name}.gain": gain for name, gain in INITIAL_ACTORS.items()}
+    config = flights.configure(seed, RATE, UPSET, **(gains if args.paper else {}))
     config["mavlink_node"] |= link or {}
     return closing(flights.OneProcess(config, sitl=args.sitl))
 
@@ -194,6 +195,7 @@ def main():
     parser.add_argument("--seeds", type=int, default=10, help="or losses of the transmitter")
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--seconds", type=float, default=120.0, help="of each learning flight")
+    parser.add_argument("--paper", action="store_true", help="start from the paper's gains")
     parser.add_argument("--verbose", action="store_true", help="print decisions and gains too")
     args = parser.parse_args()
     (learning if args.table == "learning" else transmitter)(args)

@@ -134,6 +134,7 @@ class Simulator:
         stack.callback(shutil.rmtree, self.folder, ignore_errors=True)
         sockets = self._start_keeper(stack)
         for each in sockets:
+            each.set_inheritable(False)
             each.bind((LOOPBACK, 0))
         self._physics, self._radio, ground, link = sockets
         self.ground_port, self.link_port = SerialPort(ground), SerialPort(link)
