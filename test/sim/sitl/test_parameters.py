@@ -21,12 +21,13 @@ WIRING = hardware_graph.link_settings(
 LEFT_ALONE = {
     "RC_OPTIONS": 32,
     "FS_SHORT_ACTN": 0,
+    "PTCH_TRIM_DEG": 0,
     **{f"{side}{number}_REVERSED": 0 for side in ("RC", "SERVO") for number in (1, 2)},
-    **{f"RC{number}_DZ": 30 for number in (1, 2)},
 }
 REWIRED = {
     "servo.channel": [3, 8],
     "servo.output": [1, 6],
+    "servo.direction": [-1, 1],
     "takeover_channel": 2,
     "system_id": 200,
     "rate": 50,

@@ -6,7 +6,6 @@ import sys
 from contextlib import closing
 
 import numpy as np
-import pytest
 from sitl_bench import SitlBench, real_binary
 
 
