@@ -54,7 +54,7 @@ class StartingMargins:
             "sensors.rate_delay": delay.gyro_filter,
         }
         where = f"with {delay.total * 1e3:.0f} ms, at trim on {model}"
-        mend = "start from a gentler gain, or shorten the delay"
+        mend = "choose another gain, usually a gentler one, or shorten the delay"
         try:
             plant = make_plant(settings.resolve("plant_node", self._airframe, loop_parts))
             loop = true_loop(plant, index)
@@ -76,5 +76,5 @@ class StartingMargins:
         if any(f"{axis.name}.{name}" in self._airframe for name in "AB"):
             return f"the configured {axis.name}.A and {axis.name}.B"
         if self._controller["aircraft"] == settings.table("controller_node")["aircraft"].default:
-            return "the built-in Hiway Demon, which says nothing of any other aircraft"
+            return "the built-in Hiway Demon (another aircraft needs its own model)"
         return ""
