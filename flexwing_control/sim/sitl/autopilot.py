@@ -12,9 +12,10 @@ from flexwing_control.errors import InputError
 from flexwing_control.hardware.mavlink.calibration import Calibration
 from flexwing_control.hardware.mavlink.wire import mavlink, read_key
 from flexwing_control.settings.table import Parameter
-from flexwing_control.sim.emulator.faults import CONDITIONS, Channel, Conditions
+from flexwing_control.sim.emulator.faults import Channel, Conditions
 from flexwing_control.sim.emulator.pilot import ScriptedPilot
 from flexwing_control.sim.emulator.radio import POSITIONS, Radio
+from flexwing_control.sim.sitl.conditions import StagedConditions
 from flexwing_control.sim.sitl.ground_station import GroundStation
 from flexwing_control.sim.sitl.override_watch import OverrideWatch
 from flexwing_control.sim.sitl.parameters import firmware_parameters, read_parameter_file
@@ -24,25 +25,8 @@ from flexwing_control.sim.sitl.simulator import Interrupted, Simulator, find_bin
 #: In s. The firmware finds its sensors' sample rates while it is disarmed, and tunes its filters.
 LEAST_REST = 25.0
 LONGEST_REST = 90.0  # s for the estimator to align
-#: The emulator's conditions that can be brought about from outside the firmware.
-STAGED_CONDITIONS = (
-    "takeover", "takeover_middle", "transmitter", "receiver", "moving_channel", "switch_channel",
-    "switch", "mode_switch", "gps", "cut", "loss", "delay", "corrupt",
-)  # fmt: skip
 #: By ArduPlane's default modes, these select MANUAL and FBWA.
 MODE_SWITCH = {"manual": POSITIONS["high"], "assisted": POSITIONS["middle"]}
-
-
-class StagedConditions(Conditions):
-    def set(self, **values: object) -> None:
-        for name, value in values.items():
-            row = CONDITIONS.get(name)
-            if row and name not in STAGED_CONDITIONS and row.coerce(value) != row.default:
-                raise InputError(
-                    f"{name}: only the emulator has it; the real firmware takes "
-                    + ", ".join(STAGED_CONDITIONS)
-                )
-        super().set(**values)
 
 
 class GliderEachPeriod(NonlinearGlider):
@@ -147,6 +131,9 @@ class SitlAutopilot:
         sticks = self._calibration.pulses([a + b for a, b in zip(stick, self._trim, strict=True)])
         self._transmit(simulator, sticks)
         self._stage("SIM_GPS1_ENABLE", self.conditions["gps"], usually=True)
+        if self.conditions.is_mode_ordered:
+            self.conditions.is_mode_ordered = False
+            self.ground_station.set_mode(is_manual=self.conditions["manual"])
         self._physics.is_released = not self.held
         self._fly_period(simulator)
         self.firmware.compare(now, sticks, self.pulses)

@@ -34,6 +34,10 @@ class GroundStation:
         padded = [*values, *[0.0] * (7 - len(values))]
         self._send(mavlink.MAVLink_command_long_message(self._vehicle, 1, command, 0, *padded))
 
+    def set_mode(self, is_manual: bool) -> None:
+        mode = mavlink.PLANE_MODE_MANUAL if is_manual else mavlink.PLANE_MODE_FLY_BY_WIRE_A
+        self.command(mavlink.MAV_CMD_DO_SET_MODE, mavlink.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED, mode)
+
     def set_parameter(self, name: str, value: float) -> None:
         kind = mavlink.MAV_PARAM_TYPE_REAL32
         self._send(mavlink.MAVLink_param_set_message(self._vehicle, 1, name.encode(), value, kind))

@@ -21,6 +21,7 @@ from flexwing_control.launching import hardware_graph
 from flexwing_control.launching.graph import FlightOptions
 from flexwing_control.sim.sitl import autopilot as sitl
 from flexwing_control.sim.sitl import keeper, physics, simulator
+from flexwing_control.sim.sitl.conditions import StagedConditions
 
 CONFIG = hardware_graph.hardware_config(FlightOptions())
 WIRING = hardware_graph.link_settings(CONFIG, "/dev/unused")
@@ -164,7 +165,7 @@ def test_a_firmware_that_never_answers_is_given_up(tmp_path, monkeypatch):
 
 
 def test_a_condition_that_cannot_be_staged_is_refused():
-    conditions = sitl.StagedConditions()
+    conditions = StagedConditions()
     conditions.set(loss=0.1, stuck="none")
     with pytest.raises(InputError, match="stuck: only the emulator has it"):
         conditions.set(stuck="gyro")
