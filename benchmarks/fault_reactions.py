@@ -22,10 +22,11 @@ from fault_matrix import FAULTS, make_rig, suffer
 from ros_harness import Ros
 
 EMULATED = {"ArduPlane": ("arduplane",), "PX4": ("px4",)}
-#: These reach inside the autopilot, which only the emulator allows.
+#: These reach inside the autopilot, or need the receiver to report its signal's strength.
 ONLY_EMULATED = {
     "second_vehicle", "stuck_gyro", "stuck_velocity", "nan_sometimes", "nan_always", "clock_jump",
     "slow_attitude", "heading_reset", "wind_step",
+    "transmitter_off_silent_receiver", "transmitter_off_holding_receiver",
 }  # fmt: skip
 FORMATS = {
     "released_s": ("released in {:.2f} s", statistics.median),

@@ -8,7 +8,9 @@ Both fly config/hardware.yaml in lock-step, without ROS. Without --sitl they fly
 
 import argparse
 import statistics
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import closing
+from functools import partial
 
 from flexwing_control import blas
 
@@ -126,21 +128,26 @@ def open_rig(args, seed, link=None):
     return closing(flights.OneProcess(config, sitl=args.sitl))
 
 
+def fly_seed(args, seed):
+    with open_rig(args, seed) as rig:
+        recording = Recording(rig, args.seconds)
+    figures = judge(recording)
+    lines = [f"seed {seed}: " + " ".join(f"{value:.4g}" for value in figures.values())]
+    if args.verbose:
+        for time, event in recording.events:
+            what = f"{event['axis']} {event['action']}" if "axis" in event else event["kind"]
+            lines.append(f"{time:8.2f} s  {what}: {event['reason']}")
+        for axis, flown in zip(AXES, recording.gains, strict=True):
+            first, last = (flown[at][1][0].round(3) for at in (0, -1))
+            lines.append(f"  {axis.name}: from {first} to {last}")
+    print(*lines, sep="\n", flush=True)
+    return figures
+
+
 def learning(args):
-    results = []
-    for seed in range(args.first, args.first + args.seeds):
-        with open_rig(args, seed) as rig:
-            recording = Recording(rig, args.seconds)
-        results.append(judge(recording))
-        print(f"seed {seed}: " + " ".join(f"{value:.4g}" for value in results[-1].values()))
-        if args.verbose:
-            for time, event in recording.events:
-                what = f"{event['axis']} {event['action']}" if "axis" in event else event["kind"]
-                print(f"{time:8.2f} s  {what}: {event['reason']}")
-            for axis, flown in zip(AXES, recording.gains, strict=True):
-                print(
-                    f"  {axis.name}: from {flown[0][1][0].round(3)} to {flown[-1][1][0].round(3)}"
-                )
+    with ProcessPoolExecutor(args.workers) as pool:
+        seeds = range(args.first, args.first + args.seeds)
+        results = list(pool.map(partial(fly_seed, args), seeds))
     print("\n| Figure | Median | Least | Most |\n|---|---|---|---|")
     for name in results[0]:
         values = [result[name] for result in results]
@@ -195,6 +202,7 @@ def main():
     parser.add_argument("--seeds", type=int, default=10, help="or losses of the transmitter")
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--seconds", type=float, default=120.0, help="of each learning flight")
+    parser.add_argument("--workers", type=int, default=1, help="seeds to fly at once")
     parser.add_argument("--paper", action="store_true", help="start from the paper's gains")
     parser.add_argument("--verbose", action="store_true", help="print decisions and gains too")
     args = parser.parse_args()
