@@ -31,7 +31,7 @@ RATE = 100.0  # Hz
 UPSET = 0.1  # rad
 LAGS = np.arange(0.0, 15.0, 0.05)  # periods, among which the best fit is sought
 SPAN = 10  # periods over which signals are differenced, so that slow errors do not count
-PATIENCE = 10.0  # s that a lost transmitter is watched for
+PATIENCE = 5.0  # s that a lost transmitter is watched for
 ALARMS = ("change_detected", "rolled_back", "lowered", "lost_control")
 
 
@@ -121,11 +121,11 @@ def judge(recording):
     }
 
 
-def open_rig(args, seed, link=None):
+def open_rig(args, seed, link=None, conditions=None, **controller):
     gains = {f"{name}.gain": gain for name, gain in INITIAL_ACTORS.items()}
-    config = flights.configure(seed, RATE, UPSET, **(gains if args.paper else {}))
+    config = flights.configure(seed, RATE, UPSET, **(gains if args.paper else {}), **controller)
     config["mavlink_node"] |= link or {}
-    return closing(flights.OneProcess(config, sitl=args.sitl))
+    return closing(flights.OneProcess(config, sitl=args.sitl, conditions=conditions))
 
 
 def fly_seed(args, seed):
@@ -155,14 +155,14 @@ def learning(args):
         print(f"| {name} | {' | '.join(cells)} |")
 
 
-def lose_transmitter(rig, seconds_before, **receiver):
+def lose_transmitter(rig, seconds_before):
     """Return the seconds until the link lets go, and until the autopilot's failsafe, or inf."""
     bench, autopilot = rig.bench, rig.bench.autopilot
     witness = getattr(autopilot, "ground_station", autopilot.firmware)
-    bench.inject(**receiver)
     if rig.mode() != "engaged":
-        bench.inject(transmitter=True)
-        bench.run(5, rig.controller)
+        bench.run(1, rig.controller)  # for the last failsafe to end
+        bench.inject(manual=True)
+        bench.run(4, rig.controller)
         flights.engage(rig)
     bench.run(seconds_before, rig.controller)
     assert autopilot.overridden, "the link did not take the servos"
@@ -183,9 +183,9 @@ def transmitter(args):
     for receiver, channel in (("low", 0), ("silent", 0), ("silent", 6), ("hold", 6)):
         link = {"transmitter.moving_channel": channel}
         conditions = {"receiver": receiver, "moving_channel": channel, "rssi": False}
-        with open_rig(args, args.first, link) as rig:
+        with open_rig(args, args.first, link, conditions, learner="fixed") as rig:
             # The odd times spread the losses over the firmware's slower tasks.
-            times = [lose_transmitter(rig, 2 + 0.037 * n, **conditions) for n in range(args.seeds)]
+            times = [lose_transmitter(rig, 2 + 0.037 * n) for n in range(args.seeds)]
         cells = (
             "none" if np.isinf(min(column)) else f"{np.median(column):.2f} ({max(column):.2f})"
             for column in zip(*times, strict=True)

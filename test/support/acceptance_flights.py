@@ -49,11 +49,12 @@ class OneProcess:
     ``sitl`` is the path of ArduPlane's simulator, to fly in place of the emulator.
     """
 
-    def __init__(self, config, pilot=None, sitl=None):
+    def __init__(self, config, pilot=None, sitl=None, conditions=None):
         plant, link = config["plant_node"], config["mavlink_node"]
         self.rate = link["rate"]
         flown = {"plant": plant, "link": link, "pilot": pilot or "steady", "hold": not pilot}
         self.bench = SitlBench(sitl, **flown) if sitl else Bench(**flown)
+        self.bench.inject(**conditions or {})
         self.controller = self.bench.controller(**config["controller_node"])
         self.bench.run(4, self.controller)
 

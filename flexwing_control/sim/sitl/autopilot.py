@@ -12,7 +12,7 @@ from flexwing_control.errors import InputError
 from flexwing_control.hardware.mavlink.calibration import Calibration
 from flexwing_control.hardware.mavlink.wire import mavlink, read_key
 from flexwing_control.settings.table import Parameter
-from flexwing_control.sim.emulator.faults import Channel, Conditions
+from flexwing_control.sim.emulator.faults import Channel
 from flexwing_control.sim.emulator.pilot import ScriptedPilot
 from flexwing_control.sim.emulator.radio import POSITIONS, Radio
 from flexwing_control.sim.sitl.conditions import StagedConditions
@@ -90,7 +90,9 @@ class SitlAutopilot:
     def launch(self, go_on: Callable[[], bool] = lambda: True) -> None:
         """Boot, arm and tow, as fast as it computes. Raises Interrupted once ``go_on`` says no."""
         conditions, physics = dict(self.conditions), self._physics
-        self.conditions.update(Conditions())  # no fault strikes before the glider is in the air
+        self.conditions.update(
+            StagedConditions()
+        )  # no fault strikes before the glider is in the air
         self._simulator = Simulator(self._binary, self.parameters, physics.glider.dt, go_on)
         self.ground_station = GroundStation(self._simulator.ground_port, self._vehicle)
         self._read_servos(self._simulator)
