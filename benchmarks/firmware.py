@@ -97,7 +97,7 @@ def loop_with(plant, lags, index):
 def judge(recording):
     lags = recording.lags()
     figures = {f"{name} lag (ms)": 1e3 * lag for name, lag in lags.items()}
-    harm = 0.0
+    harm = 1.0
     for index, (axis, flown) in enumerate(zip(AXES, recording.gains, strict=True)):
         loop = loop_with(recording.plant, lags, index)
         start, *later = ratings = [Rating(loop, gain) for _, gain in flown]
@@ -114,7 +114,7 @@ def judge(recording):
         }
     actions = [event.get("action") for _, event in recording.events]
     return figures | {
-        "highest recovery cost of a new gain, over the starting gain's": harm,
+        "highest recovery cost of any gain flown, over the starting gain's": harm,
         "harmed": harm > HARM_IN_TURBULENCE,
         "handed back": not recording.stayed_engaged,
         **{action: actions.count(action) for action in ("accepted", "checking", *ALARMS)},
