@@ -1,6 +1,6 @@
 """Times the fault matrix on the emulated rig, and prints the table in docs/safety_evidence.md.
 
-With --sitl it flies real ArduPlane instead, for the table in docs/firmware.md.
+With --sitl it flies real ArduPlane beside the emulated one, for the table in docs/firmware.md.
 """
 
 import argparse
@@ -76,7 +76,7 @@ def main():
     names, autopilots = args.faults, EMULATED
     if args.sitl:
         names = [name for name in names if name not in ONLY_EMULATED]
-        autopilots = {"Real ArduPlane": ("arduplane", "--sitl", args.sitl)}
+        autopilots = {"Real": ("arduplane", "--sitl", args.sitl), "Emulated": ("arduplane",)}
     results = [measure(each, names, args.repeats, args.periods) for each in autopilots.values()]
     print(f"| Fault | {' | '.join(autopilots)} |\n|---|{'---|' * len(autopilots)}")
     for name in names:

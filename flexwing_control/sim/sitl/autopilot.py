@@ -90,9 +90,7 @@ class SitlAutopilot:
     def launch(self, go_on: Callable[[], bool] = lambda: True) -> None:
         """Boot, arm and tow, as fast as it computes. Raises Interrupted once ``go_on`` says no."""
         conditions, physics = dict(self.conditions), self._physics
-        self.conditions.update(
-            StagedConditions()
-        )  # no fault strikes before the glider is in the air
+        self.conditions.update(StagedConditions())  # no fault strikes before it flies
         self._simulator = Simulator(self._binary, self.parameters, physics.glider.dt, go_on)
         self.ground_station = GroundStation(self._simulator.ground_port, self._vehicle)
         self._read_servos(self._simulator)

@@ -6,6 +6,7 @@ import sys
 from contextlib import closing
 
 import numpy as np
+import pytest
 from sitl_bench import SitlBench, real_binary
 
 
@@ -73,3 +74,19 @@ def test_the_command_flies_and_records(ros, tmp_path):
     assert (result["finished"], result["time_s"]) == (True, 3)
     assert result["firmware"].startswith("ArduPlane V")
     assert any((tmp_path / "bag").glob("*.mcap"))
+
+
+def test_a_firmware_that_dies_in_flight_ends_it_with_the_score_so_far(ros):
+    psutil = pytest.importorskip("psutil")
+    command = [sys.executable, "-m", "flexwing_control", "sim", "--hil", "--sitl", real_binary()]
+    process = ros.spawn(*command, "--duration", "0", "--json", stdout=subprocess.PIPE)
+    ros.wait_for(lambda: "cost ratio" in ros.output(process), what="the flight")
+    children = psutil.Process(process.pid).children(recursive=True)
+    (firmware,) = [child for child in children if "--model=JSON:127.0.0.1" in child.cmdline()]
+    firmware.kill()
+    result = json.loads(process.stdout.read())
+    assert process.wait() == 1
+    assert result["ticks"] > 0
+    assert result["failure"].endswith("was killed by signal 9")
+    assert "Traceback" not in ros.output(process)
+    ros.wait_for(lambda: not any(child.is_running() for child in children))
