@@ -27,7 +27,7 @@ PARAMETERS = [
     Parameter(
         "longest_round_trip",
         0.06,
-        "To the autopilot, for flight. The paper's starting gains oscillate at the default.",
+        "To the autopilot, for flight. It is only a part of the loop's delay.",
         "s",
         positive=True,
     ),
