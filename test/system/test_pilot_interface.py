@@ -123,6 +123,21 @@ def test_a_hand_back_is_told_with_its_reason(kind):
     assert rig.fly(2.5).texts()[-1].startswith("FW standby: a round trip takes")
 
 
+@pytest.mark.parametrize(
+    ("receiver", "beginnings"),
+    [
+        ("low", ["FW shadow: pilot has taken over", "FW transmitter is lost: receiver sends"]),
+        ("silent", ["FW standby: transmitter is lost: RSSI is 0"]),
+    ],
+)
+def test_a_lost_transmitter_is_told_once_however_many_signs_follow(receiver, beginnings):
+    rig = Flown(link={"rate": 50})
+    told = len(rig.texts())
+    rig.inject(transmitter=False, receiver=receiver)
+    for text, beginning in zip(rig.fly(3).texts()[told:], beginnings, strict=True):
+        assert text.startswith(beginning)
+
+
 def test_a_flood_of_decisions_is_thinned_and_never_holds_up_a_hand_back():
     texts, sent = StatusTexts(), {}
     for tick in range(1000):

@@ -14,6 +14,7 @@ from flexwing_control.hardware.mavlink.vehicle import Vehicle
 
 #: In s. A controller that let go for want of states takes the servos again if they return by then.
 GRACE = 1.0
+TIME_TO_EXPLAIN = 0.3  # s for the controller to give its reason, before the link gives its own
 
 
 class Oversight:
@@ -31,6 +32,7 @@ class Oversight:
         self._is_engaged = self._left_on_request = self._has_handed_back = False
         self._was_holding = False
         self._released_at = math.inf  # if nobody asked for that, and nothing is yet done about it
+        self._explain_at = math.inf
 
     def hear_event(self, event: Mapping[str, Any]) -> None:
         self.texts.hear_event(event)
@@ -47,6 +49,7 @@ class Oversight:
             self._released_at = math.inf if is_holding or self._left_on_request else now
             if is_holding:
                 self._left_on_request = self._has_handed_back = False
+                self._explain_at = math.inf
                 self.fallback.cancel()
         if is_holding:
             self._follow_distance()
@@ -67,7 +70,10 @@ class Oversight:
         if interlock.pilot_reason(now):
             self._released_at = math.inf
         elif now - self._released_at >= (0.0 if is_final else GRACE):
+            self._explain_at = now if is_closing else self._released_at + TIME_TO_EXPLAIN
             self._released_at = math.inf
             self.fallback.begin(now)
+        if now >= self._explain_at:
+            self._explain_at = math.inf
             if not self._has_handed_back:
                 self.texts.say("hand-back", URGENT, f"released: {interlock.released_because}")

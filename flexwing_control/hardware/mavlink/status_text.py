@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from flexwing_control.control.flight.events import event_level
-from flexwing_control.control.flight.faults import TRANSMITTER_LOST, Fault
+from flexwing_control.control.flight.faults import FAULTS_BY_LABEL, TRANSMITTER_LOST, Fault
 from flexwing_control.hardware.mavlink.wire import Message, mavlink
 
 URGENT, WARNING, NOTICE, ROUTINE = (
@@ -19,8 +19,6 @@ LONGEST_TEXT = 50  # bytes in one STATUSTEXT
 SHORTEST_GAP = 0.5  # s between lines: 130 bytes a second, which any telemetry radio can spare
 ROUTINE_GAP = 3.0  # s of quiet before a routine line, so that the last one can be read
 _AXES = {"longitudinal": "pitch", "lateral": "roll"}
-#: Other faults matter to a pilot only as the reason for a hand-back or a refusal.
-_TOLD_FAULTS = {fault.label: URGENT for fault in TRANSMITTER_LOST} | {Fault.GPS_LOST.label: WARNING}
 
 
 class StatusTexts:
@@ -29,16 +27,18 @@ class StatusTexts:
     def __init__(self) -> None:
         self._waiting: dict[str, tuple[int, str]] = {}
         self._sent_at = -math.inf
+        self._signs_of_loss: set[Fault] = set()
 
     def say(self, subject: str, severity: int, text: str) -> None:
-        """There is no room for articles, or for the advice that follows a semicolon."""
-        self._waiting[subject] = (severity, text.partition(";")[0].replace("the ", ""))
+        self._waiting[subject] = (severity, _shortened(text))
 
     def hear_event(self, event: Mapping[str, Any]) -> None:
         """Take an event of the ``events`` topic."""
         kind, reason = event["kind"], event["reason"]
         if kind == "mode" and event_level(event):
             self._waiting.pop("mode", None)  # it would follow this line, and be out of date
+            if self._waiting.get("transmitter") == (URGENT, _shortened(reason)):
+                del self._waiting["transmitter"]
             self.say("hand-back", URGENT, f"{event['mode']}: {reason}")
         elif kind == "mode":
             self.say("mode", NOTICE, event["mode"])
@@ -46,9 +46,8 @@ class StatusTexts:
             axis, is_setback = _AXES[event["axis"]], event_level(event)
             text = f"{axis} {event['action'].replace('_', ' ')}: {reason}"
             self.say(f"{axis} {is_setback}", WARNING if is_setback else ROUTINE, text)
-        elif kind == "fault" and event["active"] and event["fault"] in _TOLD_FAULTS:
-            severity = _TOLD_FAULTS[event["fault"]]
-            self.say(f"fault {severity}", severity, reason)
+        elif kind == "fault":
+            self._hear_fault(FAULTS_BY_LABEL[event["fault"]], event["active"], reason)
         elif kind == "request" and event["name"] == "capture_trim":
             self.say("trim", NOTICE if event["accepted"] else WARNING, reason)
         elif kind == "request" and event["name"] == "mode" and not event["accepted"]:
@@ -65,3 +64,19 @@ class StatusTexts:
         self._sent_at = now
         line = (PREFIX + text).encode("ascii", errors="ignore")[:LONGEST_TEXT]
         return mavlink.MAVLink_statustext_message(severity, line)
+
+    def _hear_fault(self, fault: Fault, is_active: bool, reason: str) -> None:
+        """Most faults matter to a pilot only as the reason for a hand-back or a refusal."""
+        if not is_active:
+            self._signs_of_loss.discard(fault)
+        elif fault is Fault.GPS_LOST:
+            self.say("gps", WARNING, reason)
+        elif fault in TRANSMITTER_LOST:
+            if not self._signs_of_loss:
+                self.say("transmitter", URGENT, reason)
+            self._signs_of_loss.add(fault)
+
+
+def _shortened(text: str) -> str:
+    """There is no room for articles, or for the advice that follows a semicolon."""
+    return text.partition(";")[0].replace("the ", "")
