@@ -152,6 +152,13 @@ def test_no_mode_is_commanded_long_after_a_lost_link(kind):
     assert rig.fly(1).autopilot.firmware.mode == "MANUAL"
 
 
+def test_nor_by_a_link_that_was_frozen_meanwhile(kind):
+    rig = Flown(kind, link=RTL)
+    for _ in range(4 * SLOW["rate"]):
+        rig.autopilot.step()
+    assert rig.fly(1.5).autopilot.firmware.mode == "MANUAL"
+
+
 def test_outputs_that_are_no_longer_reported_end_the_flight(kind, monkeypatch):
     rig = Flown(kind, link=SLOW)
     lose_messages(rig, monkeypatch, "SERVO_OUTPUT_RAW")

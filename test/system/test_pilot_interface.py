@@ -138,6 +138,12 @@ def test_a_lost_transmitter_is_told_once_however_many_signs_follow(receiver, beg
         assert text.startswith(beginning)
 
 
+def test_commands_that_are_dropped_are_not_passed_off_as_a_takeover():
+    rig = Flown(link={"rate": 50})
+    rig.autopilot.set_parameter("MAV_GCS_SYSID", 200)
+    assert rig.fly(2.5).texts()[-1].startswith("FW released: servo outputs do not follow")
+
+
 def test_a_flood_of_decisions_is_thinned_and_never_holds_up_a_hand_back():
     texts, sent = StatusTexts(), {}
     for tick in range(1000):

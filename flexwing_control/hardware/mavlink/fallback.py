@@ -11,7 +11,7 @@ from flexwing_control.hardware.mavlink.wire import Message, mavlink
 
 MOST_TRIES = 3
 RETRY_PERIOD = 0.5  # s
-#: In s. Any later, the pilot will have taken the sticks, and a new mode would be a surprise.
+#: In s from the release. Any later, the pilot has the sticks, and a new mode would be a surprise.
 DEADLINE = 3.0
 OLDEST_SWITCH = 0.3  # s, for a report to show that the pilot has not taken over
 _UNDECIDED = (mavlink.MAV_RESULT_TEMPORARILY_REJECTED, mavlink.MAV_RESULT_IN_PROGRESS)
@@ -25,12 +25,12 @@ class Fallback:
         self._mode: str = settings["fallback_mode"]
         self._vehicle = vehicle
         self._texts = texts
-        self._began_at = self._sent_at = -math.inf
+        self._began_at = self._deadline = self._sent_at = -math.inf
         self._tries = 0
 
-    def begin(self, now: float) -> None:
+    def begin(self, now: float, released_at: float) -> None:
         self.is_pending = self._mode != "none"
-        self._began_at, self._tries = now, 0
+        self._began_at, self._deadline, self._tries = now, released_at + DEADLINE, 0
 
     def cancel(self) -> None:
         self.is_pending = False
@@ -55,7 +55,7 @@ class Fallback:
             self.cancel()
         elif now - self._sent_at < RETRY_PERIOD:
             return None
-        elif self._tries == MOST_TRIES or now - self._began_at > DEADLINE:
+        elif self._tries == MOST_TRIES or now > self._deadline:
             self._end("failed")
         elif self._is_up_to_date(now):
             self._sent_at, self._tries = now, self._tries + 1

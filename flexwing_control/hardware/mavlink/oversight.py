@@ -8,7 +8,7 @@ from flexwing_control.control.flight.events import event_level
 from flexwing_control.control.flight.modes import ENGAGED
 from flexwing_control.hardware.mavlink.distance_bound import DistanceBound
 from flexwing_control.hardware.mavlink.fallback import Fallback
-from flexwing_control.hardware.mavlink.interlock import ServoInterlock
+from flexwing_control.hardware.mavlink.interlock import IGNORED, SWITCH_UNSEEN, ServoInterlock
 from flexwing_control.hardware.mavlink.status_text import URGENT, WARNING, StatusTexts
 from flexwing_control.hardware.mavlink.vehicle import Vehicle
 
@@ -31,6 +31,7 @@ class Oversight:
         # What the controller last said of its mode.
         self._is_engaged = self._left_on_request = self._has_handed_back = False
         self._was_holding = False
+        self._held_at = -math.inf  # if this process froze, the autopilot took the servos back then
         self._released_at = math.inf  # if nobody asked for that, and nothing is yet done about it
         self._explain_at = math.inf
 
@@ -46,12 +47,13 @@ class Oversight:
         is_holding = self._interlock.bar is not None
         if is_holding != self._was_holding:
             self._was_holding = is_holding
-            self._released_at = math.inf if is_holding or self._left_on_request else now
+            self._released_at = math.inf if is_holding or self._left_on_request else self._held_at
             if is_holding:
                 self._left_on_request = self._has_handed_back = False
                 self._explain_at = math.inf
                 self.fallback.cancel()
         if is_holding:
+            self._held_at = now
             self._follow_distance()
         else:
             self._follow_release(now, is_closing)
@@ -71,9 +73,11 @@ class Oversight:
             self._released_at = math.inf
         elif now - self._released_at >= (0.0 if is_final else GRACE):
             self._explain_at = now if is_closing else self._released_at + TIME_TO_EXPLAIN
+            self.fallback.begin(now, self._released_at)
             self._released_at = math.inf
-            self.fallback.begin(now)
         if now >= self._explain_at:
             self._explain_at = math.inf
-            if not self._has_handed_back:
+            # The controller takes these two for a takeover.
+            is_mistaken = interlock.released_because in (IGNORED, SWITCH_UNSEEN)
+            if is_mistaken or not self._has_handed_back:
                 self.texts.say("hand-back", URGENT, f"released: {interlock.released_because}")
