@@ -4,6 +4,7 @@ import copy
 import math
 import random
 import re
+from collections import deque
 from collections.abc import Mapping
 from typing import Any
 
@@ -72,6 +73,8 @@ class EmulatedAutopilot:
         self._pilot = ScriptedPilot(pilot, dt, heading, plant["seed"])
         draws = random.Random(plant["seed"])
         self._radio = Radio(wiring, conditions)
+        periods = int(round(self.firmware.output_delay / dt, 9))
+        self._coming_pulses = deque([self.pulses] * periods)
         self._pulse_train = Schedule()
         self._estimator = Estimator(self.glider, self.firmware, conditions)
         self._telemetry = Telemetry(self._estimator, self.firmware, wiring, conditions, draws)
@@ -117,7 +120,9 @@ class EmulatedAutopilot:
         sticks = self._calibration.pulses([a + b for a, b in zip(stick, self._trim, strict=True)])
         firmware.read_radio(now, self._radio.frame(now, sticks))
         self.overridden = firmware.overridden
-        self.pulses = firmware.pulses(now, steering(firmware.mode, glider.state, glider.position))
+        demands = steering(firmware.mode, glider.state, glider.position)
+        self._coming_pulses.append(firmware.pulses(now, demands))
+        self.pulses = self._coming_pulses.popleft()
         if self._pulse_train.is_due(now, firmware.pulse_rate, self.conditions["pulse_phase"]):
             angles = self._calibration.angles(self.pulses)
             self.demand = [  # a servo that gets no pulse stays where it is

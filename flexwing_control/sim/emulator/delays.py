@@ -5,7 +5,11 @@ from typing import Any
 
 from flexwing_control.settings.table import Values
 from flexwing_control.sim.emulator.estimator import ESTIMATE_LAG, FILTER_LAG
-from flexwing_control.sim.emulator.firmware.arduplane import GYRO_CORNER, RADIO_RATE
+from flexwing_control.sim.emulator.firmware.arduplane import (
+    GYRO_CORNER,
+    RADIO_RATE,
+    ArduPlaneFirmware,
+)
 
 
 def with_firmware(plant: Mapping[str, Any]) -> Values:
@@ -14,4 +18,5 @@ def with_firmware(plant: Mapping[str, Any]) -> Values:
     lags["rate"] = ESTIMATE_LAG + FILTER_LAG / GYRO_CORNER
     late = {f"sensors.{it}_delay": plant[f"sensors.{it}_delay"] + lag for it, lag in lags.items()}
     command_rate = min(plant["servo.command_rate"] or RADIO_RATE, RADIO_RATE)
+    late["servo.delay"] = plant["servo.delay"] + ArduPlaneFirmware.output_delay
     return {**plant, **late, "servo.command_rate": command_rate}

@@ -36,6 +36,7 @@ class ArduPlaneFirmware(Firmware):
     assisted_mode = "FBWA"
     wind_stream, estimator_stream = "WIND", "EKF_STATUS_REPORT"
     gyro_filter = "INS_GYRO_FILTER"
+    output_delay = 0.02  # measured at a 200 Hz loop: each stage waits for the next loop
 
     def __init__(self, wiring: Mapping[str, Any], conditions: Conditions) -> None:
         super().__init__(wiring, conditions)

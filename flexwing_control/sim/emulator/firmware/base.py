@@ -27,6 +27,8 @@ class Firmware(ABC):
     #: The periods, in s, at which it estimates and at which it sends. Zeros give even stamps.
     stamp_grids = (0.0, 0.0)
     output_bank = 0
+    #: In s, from reading its input to the outputs.
+    output_delay = 0.0
     parameters: dict[str, float]
 
     def __init__(self, wiring: Mapping[str, Any], conditions: Conditions) -> None:
