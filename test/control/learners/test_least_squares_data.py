@@ -239,5 +239,17 @@ def test_it_rescues_an_aircraft_that_a_change_has_made_unstable(learned_roll, ca
     assert rig.ratio() < 2
 
 
+def test_a_model_of_the_first_calm_seconds_is_not_held_against_the_flight_that_follows():
+    """An autopilot's estimate is nearly free of noise, until gusts mislead its wind estimate."""
+    rig, drift = Rig(noise=0.01).fly(3), np.zeros(4)
+
+    def misled(z):
+        drift[:2] += 0.02 * rig.rng.standard_normal(2) - drift[:2] / 200
+        return z + drift
+
+    rig.fly(30, sense=misled)
+    assert not {"checking", "change_detected"} & set(rig.actions)
+
+
 def test_a_record_of_one_sample_is_too_little():
     assert "too little data" in Rig().fly(0.01).learner.conclude().reason

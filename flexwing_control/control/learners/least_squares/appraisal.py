@@ -89,9 +89,9 @@ class Appraisal:
         if self._misfit or self.distrust:  # the model's errors say nothing of what it lacks
             return Knowledge(fit=self._findings.predicted)
         loops = (self.gate.start, self._loop_of(gain), self._best_loop)
-        predicted, (regret, _) = self._findings.predicted, self._planner.regret
+        findings, (regret, _) = self._findings, self._planner.regret
         least_margin = self._measured.least_gain_margin(loops[1].gain)
-        return knowledge_of(self._aircraft, predicted, self._objective, loops, regret, least_margin)
+        return knowledge_of(findings, self._objective, loops, regret, least_margin)
 
     def regret(self, gain: Matrix | None) -> float:
         """Return the share by which a gain costs more than the truly best, at most."""

@@ -113,6 +113,9 @@ CONFIDENCE = 0.9
 REFINEMENT = 0.7
 #: A claim is never surer than this share of its size, for what no linear model of one axis holds.
 LEAST_ERROR = 0.03
+#: A saving is of the state as sensed. One sensor filtered at 5 Hz puts that of the true state off
+#: by about this share more.
+SENSED_SAVING = 0.1
 #: No draw may recover from upsets at more than this many times the starting gain's cost.
 HARM = 1.05
 #: The design pays this share of the cost for recovering that much worse on every draw.

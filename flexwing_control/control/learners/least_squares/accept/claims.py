@@ -1,5 +1,7 @@
 """What the learner says of the loop and of the gain in use, each with its error."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from flexwing_control.control.learner import Estimate, Knowledge
@@ -7,6 +9,7 @@ from flexwing_control.control.learners.least_squares import constants as c
 from flexwing_control.control.learners.least_squares.design.closed_loop import ClosedLoop
 from flexwing_control.control.learners.least_squares.design.objective import Objective
 from flexwing_control.control.learners.least_squares.identify.aircraft import Aircraft
+from flexwing_control.control.learners.least_squares.identify.findings import Findings
 from flexwing_control.signals import Matrix
 
 
@@ -28,8 +31,7 @@ def delay_of(aircraft: Aircraft, dt: float) -> Estimate:
 
 
 def knowledge_of(
-    aircraft: Aircraft,
-    fit: Estimate | None,
+    findings: Findings,
     objective: Objective,
     loops: tuple[ClosedLoop, ClosedLoop, ClosedLoop],
     regret: float,
@@ -39,15 +41,23 @@ def knowledge_of(
 
     ``regret`` is the share by which the last is expected to cost more than the truly best.
     """
+    assert findings.aircraft
     start, in_use, best = loops
     saving, most = objective.saving(in_use, start), objective.saving(best, start)
     most += regret * (1 - most)
     progress = np.clip((saving + 1e-3) / (np.maximum(most, saving) + 1e-3), 0, 1)
+    claim = spread_of(saving, c.LEAST_ERROR / 2)
+    error = claim.error + c.SENSED_SAVING * abs(claim.value)
+    if (
+        not findings.was_flown
+    ):  # a pilot's manoeuvres on the other axis pass for air
+        calm = spread_of(replace(objective, air=0.0, recovery=1.0).saving(in_use, start))
+        error = max(error, abs(claim.value - calm.value) + calm.error)
     return Knowledge(
-        delay=delay_of(aircraft, start.open.problem.dt),
+        delay=delay_of(findings.aircraft, start.open.problem.dt),
         gain_margin=spread_of(in_use.margins.gain, in_use.margins.gain[0] - least_gain_margin),
         phase_margin=spread_of(in_use.margins.phase),
-        fit=fit,
-        saving=spread_of(saving, c.LEAST_ERROR / 2),
+        fit=findings.predicted,
+        saving=Estimate(claim.value, error),
         progress=spread_of(progress),
     )

@@ -162,6 +162,9 @@ class Identifier:
             return self._restart(onset, Decision("checking", reason), True)
         lasting = round(c.LASTING / self._period * record.blocks / len(record.is_usable))
         if change := prediction.lasting_change(lasting):
+            if record.time_from(0, self._period) < c.LASTING + c.SHORT_RECORD:
+                # So little flight came before that its model was only ever a guess.
+                self.findings = replace(self.findings, aircraft=self.findings.remembered)
             reason = f"the flight has become {change}; learning the air afresh"
             return self._restart(record.blocks - lasting, Decision("checking", reason), False)
         return False
@@ -255,13 +258,15 @@ class Identifier:
             return None if is_checked else "still checking what was learned before"
         air = {"noise": own.fit.noise, "angles": own.fit.angles}
         in_this_air = replace(remembered, fit=replace(remembered.fit, **air))
-        is_lasting = findings.searched_time > 3 * c.LASTING
-        if not (
-            findings.may_have_changed or is_lasting or in_this_air.is_contradicted_by(spectrum)
-        ):
+        if findings.may_have_changed or in_this_air.is_contradicted_by(spectrum):
+            decision = Decision("change_detected", "the aircraft is not as it was learned")
+        elif findings.searched_time > 3 * c.LASTING:
+            reason = "the earlier model does not fit this air, though the bar acts as it did"
+            decision = Decision("checking", f"{reason}; keeping only the new one")
+        else:
             return "the flight does not fit what was learned before, but wind could explain that"
         self.findings = replace(findings, remembered=None, outdated=remembered)
-        self.decisions.append(Decision("change_detected", "the aircraft is not as it was learned"))
+        self.decisions.append(decision)
         return None
 
     def _doubt_about(self, findings: Findings) -> str | None:
