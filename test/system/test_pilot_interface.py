@@ -126,8 +126,8 @@ def test_a_hand_back_is_told_with_its_reason(kind):
 @pytest.mark.parametrize(
     ("receiver", "beginnings"),
     [
-        ("low", ["FW shadow: pilot has taken over", "FW transmitter is lost: receiver sends"]),
-        ("silent", ["FW standby: transmitter is lost: RSSI is 0"]),
+        ("low", ["FW transmitter is lost: receiver sends", "FW shadow"]),
+        ("silent", ["FW transmitter is lost: RSSI is 0", "FW standby"]),
     ],
 )
 def test_a_lost_transmitter_is_told_once_however_many_signs_follow(receiver, beginnings):

@@ -36,7 +36,8 @@ class Oversight:
         self._explain_at = math.inf
 
     def hear_event(self, event: Mapping[str, Any]) -> None:
-        self.texts.hear_event(event)
+        signs_of_loss = self._vehicle.transmitter.signs_of_loss(self._vehicle.heard_at)
+        self.texts.hear_event(event, is_transmitter_lost=bool(signs_of_loss))
         if event["kind"] == "mode":
             self._is_engaged = event["mode"] == ENGAGED
             self._left_on_request = not self._is_engaged and event["reason"] == "requested"

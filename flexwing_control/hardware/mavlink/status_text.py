@@ -32,13 +32,14 @@ class StatusTexts:
     def say(self, subject: str, severity: int, text: str) -> None:
         self._waiting[subject] = (severity, _shortened(text))
 
-    def hear_event(self, event: Mapping[str, Any]) -> None:
-        """Take an event of the ``events`` topic."""
+    def hear_event(self, event: Mapping[str, Any], is_transmitter_lost: bool = False) -> None:
+        """Take an event of the ``events`` topic.
+
+        A lost transmitter has a line of its own. The controller may have taken it for a takeover.
+        """
         kind, reason = event["kind"], event["reason"]
-        if kind == "mode" and event_level(event):
+        if kind == "mode" and event_level(event) and not is_transmitter_lost:
             self._waiting.pop("mode", None)  # it would follow this line, and be out of date
-            if self._waiting.get("transmitter") == (URGENT, _shortened(reason)):
-                del self._waiting["transmitter"]
             self.say("hand-back", URGENT, f"{event['mode']}: {reason}")
         elif kind == "mode":
             self.say("mode", NOTICE, event["mode"])
