@@ -28,8 +28,8 @@ def draw_campaign(results: Results) -> Iterator[tuple[str, Figure]]:
     columns = min(COLUMNS, len(groups))
     rows = math.ceil(len(groups) / columns)
     for name, title, draw in (
-        ("cost_ratios", "Cost ratio of each seed and axis; dotted: the targets", _dots),
-        ("learning", "Cost ratio in flight: median and range over seeds and axes", _curves),
+        ("cost_ratios", "Cost ratio on the bare aircraft, by seed and axis; dotted: targets", _dots),
+        ("learning", "Cost ratio on the bare aircraft in flight: median and range", _curves),
     ):
         # A fixed layout and shared ticks: this is the part that more workers do not speed up.
         width, height = max(8.0, 1.2 + 2.4 * columns), 1.3 + 3.0 * rows

@@ -54,6 +54,7 @@ def test_a_resonance_that_the_model_lacks_does_not_take_the_margins():
 def test_wind_and_coupling_are_not_taken_for_a_changed_aircraft(scenario, seed):
     for score in flown(scenario, seed):
         assert score.loop.peak_after_event < 1.02
+        assert score.loop.claims_true["saving"] >= 0.9 * score.loop.claims_made["saving"]
 
 
 def test_in_gusts_it_finds_a_gain_for_that_air():

@@ -1,7 +1,9 @@
 """The learner on imperfect data, on other plants and in other units."""
 
 import copy
+import gc
 import itertools
+import sys
 import tracemalloc
 
 import numpy as np
@@ -156,6 +158,8 @@ def test_a_long_flight_at_trim_changes_nothing_and_takes_no_more_memory(monkeypa
     for half in np.split(noise[-6000:], 6):
         for z in half:
             controller.step(z)
+        gc.collect()
+        sys._clear_type_cache()  # it keeps the names that each review looks up
         held.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
     assert max(held[3:]) < max(held[:3]) + 40_000
