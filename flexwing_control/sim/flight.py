@@ -7,7 +7,7 @@ from typing import Any
 from flexwing_control.aircraft.linear import LinearAircraft
 from flexwing_control.aircraft.plant import Plant
 from flexwing_control.control.flight.output import saturate
-from flexwing_control.control.flight.supervisor import LONGEST_BRIDGE
+from flexwing_control.control.flight.supervisor import LONGEST_BRIDGE, MOST_PERIODS_BRIDGED
 from flexwing_control.settings.installation import NO_PILOT
 from flexwing_control.signals import AXES, NANOSECONDS, Command, Sample
 from flexwing_control.sim.metrics import Tally
@@ -110,7 +110,9 @@ class Flight:
     def reset(self) -> None:
         """Start the aircraft afresh. Time runs on, past a gap that no learner would bridge."""
         self._command_age = self._patience
-        longest_bridge = max(LONGEST_BRIDGE * NANOSECONDS, 2 * self._period_ns)
+        longest_bridge = max(
+            LONGEST_BRIDGE * NANOSECONDS, int(MOST_PERIODS_BRIDGED) * self._period_ns
+        )
         self._start_ns += round(longest_bridge + self._period_ns)
         self._take_off()
 

@@ -7,12 +7,14 @@ import pytest
 from bag_kit import flexwing, message, only, read, record, write
 
 from flexwing_control.aircraft import glider
+from flexwing_control.control.flight.gain_store import LearningStore
 from flexwing_control.control.lqr.riccati import cost_ratio
 from flexwing_control.launching.graph import FlightOptions, describe
 from flexwing_control.recordings import messages
 from flexwing_control.settings.files import write_parameters
 from flexwing_control.signals import Command
 from flexwing_control.sim.flight import Flight
+from flexwing_control.sim.offline import OfflineFlight
 
 
 def ratios(outcome):
@@ -43,6 +45,9 @@ def test_a_minute_of_noisy_flight_gives_a_gain_that_the_controller_flies(tmp_pat
     flown = flexwing("sim", "--fast", "--json", "--record", tmp_path / "next", *options)
     for name, axis in outcome.json["axes"].items():
         assert flown.json["axes"][name]["gain"] == pytest.approx(axis["gain"])
+    following = OfflineFlight(describe(FlightOptions("noisy", config=str(tmp_path / "next.yaml"))))
+    LearningStore(following.settings["controller_node"]).restore(following.controller, now=0.0)
+    assert all(loop.learner.aircraft for loop in following.controller.loops)
     file.unlink()  # the restored gain is in the bag
     assert flexwing("replay", tmp_path / "next").status == 0
 

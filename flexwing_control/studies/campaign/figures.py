@@ -28,7 +28,11 @@ def draw_campaign(results: Results) -> Iterator[tuple[str, Figure]]:
     columns = min(COLUMNS, len(groups))
     rows = math.ceil(len(groups) / columns)
     for name, title, draw in (
-        ("cost_ratios", "Cost ratio on the bare aircraft, by seed and axis; dotted: targets", _dots),
+        (
+            "cost_ratios",
+            "Cost ratio on the bare aircraft; dotted: the targets",
+            _dots,
+        ),
         ("learning", "Cost ratio on the bare aircraft in flight: median and range", _curves),
     ):
         # A fixed layout and shared ticks: this is the part that more workers do not speed up.

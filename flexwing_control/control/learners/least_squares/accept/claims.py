@@ -48,9 +48,7 @@ def knowledge_of(
     progress = np.clip((saving + 1e-3) / (np.maximum(most, saving) + 1e-3), 0, 1)
     claim = spread_of(saving, c.LEAST_ERROR / 2)
     error = claim.error + c.SENSED_SAVING * abs(claim.value)
-    if (
-        not findings.was_flown
-    ):  # a pilot's manoeuvres on the other axis pass for air
+    if not findings.was_flown:  # a pilot's manoeuvres on the other axis pass for air
         calm = spread_of(replace(objective, air=0.0, recovery=1.0).saving(in_use, start))
         error = max(error, abs(claim.value - calm.value) + calm.error)
     return Knowledge(
