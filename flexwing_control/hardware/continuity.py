@@ -6,6 +6,7 @@ better one. Roll and pitch are never touched: the envelopes must see them as the
 """
 
 import math
+from collections import deque
 from collections.abc import Sequence
 from operator import add
 
@@ -17,6 +18,8 @@ FADE_TIME = 10.0  # s: longer than a phugoid, and half a radian is then a gentle
 LONGEST_GAP = 0.3  # s between states, across which a step can still be told from flight
 #: In m/s. Anything larger is no correction but a fault or an upset, which the envelopes must see.
 LARGEST_VELOCITY_STEP = 5.0
+#: Within FADE_TIME. Each step puts off the fade, so an endless run would be hidden for ever.
+MOST_STEPS = 10
 STEEPEST_PITCH = 1.2  # rad, beyond which heading means little
 NOISE_MULTIPLE = 6.0  # of the RMS change, which noise alone all but never reaches
 NOISE_SAMPLES = 25  # over which that is averaged, and before which nothing is judged
@@ -51,7 +54,8 @@ class Continuity:
         self._previous: Sequence[float] | None = None
         self._stamp_ns = 0
         self._withheld = [0.0] * 4  # of u, v, w and heading, at the last step
-        self._stepped_at = -math.inf
+        self._stepped_at = self._upset_at = -math.inf
+        self._step_times = deque([-math.inf] * MOST_STEPS, maxlen=MOST_STEPS)
 
     def smooth(self, now: float, stamp_ns: int, state: list[float], cause: str = "") -> list[float]:
         """Return an absolute state without its steps. ``cause`` names a step that is known of."""
@@ -77,7 +81,12 @@ class Continuity:
             return
         *speeds, heading = map(add, self._still_withheld(now), change)
         if not cause and math.hypot(*speeds) > LARGEST_VELOCITY_STEP:
+            self._upset_at = now
+        if not cause and now - self._upset_at < NOTICE:  # hiding a spike's end would prolong it
             speeds = [0.0] * 3
+        if now - self._step_times[0] < FADE_TIME:
+            speeds, heading = [0.0] * 3, 0.0
+        self._step_times.append(now)
         self._withheld, self._stepped_at = [*speeds, wrap_angle(heading)], now
         self.step = cause or f"the estimated velocity stepped by {speed:.1f} m/s"
 
@@ -93,5 +102,7 @@ def _unexplained_change(old: Sequence[float], new: Sequence[float], elapsed: flo
     turn = 0.0
     if abs(pitch) < STEEPEST_PITCH:
         turn_rate = (q * math.sin(roll) + r * math.cos(roll)) / math.cos(pitch)
-        turn = wrap_angle(heading - old_heading - turn_rate * elapsed)
+        seen = wrap_angle(heading - old_heading)
+        # If only the gyros jumped, withholding the difference would itself make a step.
+        turn = min(wrap_angle(seen - turn_rate * elapsed), seen, key=abs)
     return [*(b - a for a, b in zip(old_velocity, velocity, strict=True)), turn]

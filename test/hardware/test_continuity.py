@@ -50,6 +50,21 @@ def test_nor_is_one_that_comes_in_two_steps():
     assert smoothed([state()] * 50 + [state(u=7.0), state(u=3.0)])[-1] == state(u=3.0)
 
 
+def test_a_spike_that_is_passed_on_is_not_prolonged():
+    spiked = [*[state()] * 50, state(u=5.7), state(u=10.6)]
+    assert smoothed(spiked) == spiked
+
+
+def test_a_gyros_spike_makes_no_step_in_heading():
+    spiked = [*[state()] * 50, state(r=30.0), state()]
+    assert smoothed(spiked) == spiked
+
+
+def test_an_endless_run_of_steps_is_not_hidden():
+    stairs = [state(psi=0.05 * (tick // 40)) for tick in range(2000)]
+    assert smoothed(stairs, rate=100)[500:] == stairs[500:]
+
+
 @pytest.mark.ros
 def test_the_odometry_route_fades_a_heading_reset_in_and_forbids_learning_meanwhile():
     from nav_msgs.msg import Odometry

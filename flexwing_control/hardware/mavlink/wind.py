@@ -9,6 +9,8 @@ from flexwing_control.signals import wrap_angle
 
 FRESH = 3.0  # s for which a report of wind or airspeed is used
 LEAST_AIRSPEED = 1.0  # m/s; ArduPlane reports 0 when it has none
+#: In m/s. A wind or an airspeed beyond these is corrupt, and would linger in the slow filters.
+STRONGEST_WIND, GREATEST_AIRSPEED = 50.0, 150.0
 REPORT_SMOOTHING = 1.0  # s, so that a new report is no step in the state
 AIRSPEED_SMOOTHING = 10.0  # s, slow enough for a sideslip not to pass for wind
 LEAST_STEP = 0.5  # m/s between two reports: a settled estimate moves far less
@@ -69,7 +71,7 @@ class WindEstimate:
             if self._lacks_pitot:  # VFR_HUD then holds a guess, made from the wind itself
                 self._airspeed_time, self._disagreement = -math.inf, 0.0
         elif kind == "VFR_HUD":
-            if LEAST_AIRSPEED < message.airspeed < math.inf and not self._lacks_pitot:
+            if LEAST_AIRSPEED < message.airspeed < GREATEST_AIRSPEED and not self._lacks_pitot:
                 self._airspeed, self._airspeed_time = message.airspeed, now
         elif kind == "WIND_COV":
             down = message.wind_z if math.isfinite(message.wind_z) else 0.0
@@ -92,12 +94,13 @@ class WindEstimate:
             level = _level_part(self._airspeed, ground[2])
             north, east = level * math.cos(heading), level * math.sin(heading)
             wind = [ground[0] - north, ground[1] - east, 0.0]
-            self._approach(now, wind, AIRSPEED_SMOOTHING, "airspeed")
+            if math.hypot(*wind) < STRONGEST_WIND:
+                self._approach(now, wind, AIRSPEED_SMOOTHING, "airspeed")
         elif self.source != "none":
             self.source = "held"
         air = [speed - wind for speed, wind in zip(ground, self._wind, strict=True)]
         if has_airspeed and self._airspeed > LEAST_SPEED:
-            gap = math.hypot(*air) / self._airspeed - 1 - self._disagreement
+            gap = min(math.hypot(*air) / self._airspeed - 1, 1.0) - self._disagreement
             self._disagreement += gap * min(1.0, (now - self._updated) / FRESH)
         if math.hypot(*ground) > LEAST_SPEED:  # being carried about shows an estimator no wind
             self._note_heading(heading)
@@ -105,7 +108,7 @@ class WindEstimate:
         return air
 
     def _take_report(self, now: float, report: list[float]) -> None:
-        if math.isfinite(sum(report)):
+        if math.hypot(*report) < STRONGEST_WIND:
             self._has_report_stepped |= math.dist(report, self._report) > LEAST_STEP
             self._report, self._report_time = report, now
 
