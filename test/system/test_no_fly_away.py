@@ -145,6 +145,24 @@ def test_no_mode_is_commanded_when_the_end_was_asked_for(kind, end, monkeypatch)
     assert not commands
 
 
+def test_nor_when_word_of_the_request_comes_after_the_release(kind, monkeypatch):
+    rig, late = Flown(kind, link=RTL), []
+    hear = rig.link.oversight.hear_event
+    monkeypatch.setattr(rig.link.oversight, "hear_event", late.append)
+    rig.core.request("mode", "shadow", rig.now)
+    assert rig.fly(0.5).interlock.bar is None
+    for event in late:
+        hear(event)
+    assert rig.fly(1.2).autopilot.firmware.mode == "MANUAL"
+
+
+def test_an_arduplane_failsafe_that_only_warns_does_not_stop_the_fallback(kind, monkeypatch):
+    rig = Flown(kind, link=RTL)
+    monkeypatch.setattr(type(rig.autopilot.firmware), "system_status", mavlink.MAV_STATE_CRITICAL)
+    assert rig.fly(1).autopilot.firmware.mode == {"arduplane": "RTL", "px4": "MANUAL"}[kind]
+    assert "autopilot_unfit" in raised(rig)
+
+
 def test_no_mode_is_commanded_long_after_a_lost_link(kind):
     rig = Flown(kind, link=RTL)
     rig.inject(cut=True)

@@ -61,6 +61,10 @@ class Autopilot(ABC):
             return "is in a failsafe"
         return ""
 
+    def forbids_fallback(self, heartbeat: Message) -> bool:
+        """Say whether, though it is in MANUAL, it must be given no other mode."""
+        return bool(self.unfitness(heartbeat))
+
     def parameter_value(self, message: Message) -> float:
         return float(message.param_value)
 
@@ -99,6 +103,11 @@ class ArduPlane(Autopilot):
 
     def in_fallback(self, heartbeat: Message, mode: str) -> bool:
         return bool(heartbeat.custom_mode == self.fallback_modes[mode][0])
+
+    def forbids_fallback(self, heartbeat: Message) -> bool:
+        """A failsafe that acts leaves MANUAL at once. By default, a low battery's only warns."""
+        only_warns = heartbeat.system_status == mavlink.MAV_STATE_CRITICAL
+        return not only_warns and super().forbids_fallback(heartbeat)
 
     def pitch_trim(self, parameters: Mapping[str, float]) -> float:
         if int(parameters.get("FLIGHT_OPTIONS", 0)) & KEEPS_PITCH_TRIM:

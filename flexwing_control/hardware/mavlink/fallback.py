@@ -18,7 +18,7 @@ _UNDECIDED = (mavlink.MAV_RESULT_TEMPORARILY_REJECTED, mavlink.MAV_RESULT_IN_PRO
 
 
 class Fallback:
-    """It yields for good to the takeover switch, to any other mode, and to a failsafe."""
+    """It yields for good to the takeover switch, to any other mode, and to a failsafe that acts."""
 
     def __init__(self, settings: Mapping[str, Any], vehicle: Vehicle, texts: StatusTexts) -> None:
         self.is_pending = False
@@ -65,7 +65,7 @@ class Fallback:
     def _must_yield(self, autopilot: Autopilot) -> bool:
         heartbeat = self._vehicle.heartbeat
         is_unclaimed = self._vehicle.switch_high and autopilot.in_manual(heartbeat)
-        return not is_unclaimed or bool(autopilot.unfitness(heartbeat))
+        return not is_unclaimed or autopilot.forbids_fallback(heartbeat)
 
     def _is_up_to_date(self, now: float) -> bool:
         """An older heartbeat could hide a mode that the pilot has chosen meanwhile."""

@@ -43,6 +43,8 @@ class Oversight:
             self._left_on_request = not self._is_engaged and event["reason"] == "requested"
             self._has_handed_back = bool(event_level(event))
             self.bound.restart()
+            if self._left_on_request:  # the word may come after the commands have stopped
+                self._released_at = math.inf
 
     def watch(self, now: float, is_closing: bool = False) -> None:
         is_holding = self._interlock.bar is not None
