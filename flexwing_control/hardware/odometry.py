@@ -98,6 +98,9 @@ class OdometryLink:
         frame = self._odometry.child_frame_id
         if frame and frame == self._odometry.header.frame_id:
             raise InputError(f"the twist is in the world frame {frame!r:.40}; send it in body axes")
+        for name in (frame, self._odometry.header.frame_id, imu.header.frame_id if imu else ""):
+            if name.lower().endswith(("_ned", "_frd")):
+                raise InputError(f"the frame {name!r:.40} has z down; send REP 103's, with z up")
         state = state_from_odometry(self._odometry, imu)
         for name, value in zip(STATE_NAMES, state, strict=True):
             if not isfinite(value):

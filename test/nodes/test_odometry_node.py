@@ -35,6 +35,8 @@ def make_link(**given):
         (lambda m: setattr(m.pose.pose.orientation, "w", 5.0), "unit quaternion"),
         (lambda m: setattr(m.twist.twist.linear, "y", math.nan), "v is not finite"),
         (lambda m: setattr(m, "child_frame_id", "map"), "body axes"),
+        (lambda m: setattr(m, "child_frame_id", "base_link_frd"), "z down"),
+        (lambda m: setattr(m.header, "frame_id", "odom_ned"), "z down"),
     ],
 )
 def test_a_bad_message_is_refused_with_its_reason_and_the_next_one_flies(spoil, reason):
