@@ -1,12 +1,15 @@
 """The starting gains' margins for the delay that preflight found, on the configured model."""
 
 from collections.abc import Mapping
+from operator import add
 from typing import Any
 
 from flexwing_control import settings
 from flexwing_control.errors import InputError
 from flexwing_control.hardware.mavlink.health import ERROR, OK, WARN, Finding
 from flexwing_control.hardware.mavlink.preflight.delay import LoopDelay
+from flexwing_control.launching.graph import riccati_settings
+from flexwing_control.settings.riccati_node import nominal_gain
 from flexwing_control.settings.table import Values
 from flexwing_control.signals import AXES, Axis
 from flexwing_control.sim.flight import make_plant
@@ -31,6 +34,9 @@ class StartingMargins:
         if any(name in given for name in MATRICES):
             self._airframe["model"] = "linear"
         self._plant = settings.resolve("plant_node", self._airframe)
+        self._riccati: list[float] | None = None
+        if controller["riccati"]:
+            self._riccati = nominal_gain(riccati_settings(config, controller))
 
     def judge(self, delay: LoopDelay | None) -> list[Finding]:
         if delay is None:
@@ -48,6 +54,12 @@ class StartingMargins:
                 f"{name} has not been checked: there is no model of {controller['aircraft']}. "
                 f"Give plant_node its {axis.name}.A and {axis.name}.B"
             )
+        gain = controller[name]
+        if self._riccati:
+            name, gain = (
+                f"{name} with riccati_node's",
+                list(map(add, gain, self._riccati[axis.states])),
+            )
         loop_parts = {
             "servo.delay": sum(delay.transport.values()),
             "servo.lag": delay.servo_lag,
@@ -60,9 +72,9 @@ class StartingMargins:
             loop = true_loop(plant, index)
         except InputError as refusal:
             return ERROR, f"{name} cannot be judged {where}: {refusal}"
-        if not loop.is_stable(controller[name]):
+        if not loop.is_stable(gain):
             return ERROR, f"{name} is unstable {where}: {mend}"
-        margins = loop.margins(controller[name])
+        margins = loop.margins(gain)
         text = f"{name} keeps {margins.gain:.1f} dB and {margins.phase:.0f}° {where}"
         least_gain, least_phase = controller["margins.gain"], controller["margins.phase"]
         if margins.gain < least_gain or margins.phase < least_phase:

@@ -26,6 +26,13 @@ LENGTH_TOLERANCE = 0.02
 NOT_ESTIMATED = -1.0
 
 
+def require_z_up(*frames: str) -> None:
+    """Taken for REP 103's, a frame with z down would reverse the signs of pitch and yaw."""
+    for name in frames:
+        if name.lower().endswith(("_ned", "_frd")):
+            raise InputError(f"the frame {name!r:.40} has z down; REP 103's, with z up, are needed")
+
+
 def body_to_ned(attitude: Sequence[float], vector: Sequence[float]) -> Vector:
     return rotate(quaternion_of(attitude), vector)
 

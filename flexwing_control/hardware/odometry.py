@@ -12,7 +12,7 @@ from flexwing_control.control.flight.link_status import LinkStatus
 from flexwing_control.errors import InputError
 from flexwing_control.hardware.bar import BarEstimator
 from flexwing_control.hardware.continuity import Continuity
-from flexwing_control.hardware.frames import state_from_odometry
+from flexwing_control.hardware.frames import require_z_up, state_from_odometry
 from flexwing_control.hardware.trim import Trimmer
 from flexwing_control.signals import STATE_NAMES, Sample
 
@@ -98,9 +98,7 @@ class OdometryLink:
         frame = self._odometry.child_frame_id
         if frame and frame == self._odometry.header.frame_id:
             raise InputError(f"the twist is in the world frame {frame!r:.40}; send it in body axes")
-        for name in (frame, self._odometry.header.frame_id, imu.header.frame_id if imu else ""):
-            if name.lower().endswith(("_ned", "_frd")):
-                raise InputError(f"the frame {name!r:.40} has z down; send REP 103's, with z up")
+        require_z_up(frame, self._odometry.header.frame_id, imu.header.frame_id if imu else "")
         state = state_from_odometry(self._odometry, imu)
         for name, value in zip(STATE_NAMES, state, strict=True):
             if not isfinite(value):

@@ -123,6 +123,11 @@ def _is_as_published(scenario: str, config: Mapping[str, Values]) -> bool:
     return True
 
 
+def riccati_settings(config: Mapping[str, Values], controller: Mapping[str, Any]) -> Values:
+    shared = {k: v for k, v in controller.items() if k == "rate" or k.endswith((".Q", ".R"))}
+    return settings.resolve("riccati_node", shared, config["riccati_node"])
+
+
 def companions(
     options: FlightOptions, config: Mapping[str, Values], controller: Values
 ) -> list[NodeSpec]:
@@ -130,8 +135,7 @@ def companions(
     LearningStore(controller)  # refuses a file that must not be flown
     nodes = []
     if controller["riccati"] or config["riccati_node"]:  # a section is checked even if unused
-        shared = {k: v for k, v in controller.items() if k == "rate" or k.endswith((".Q", ".R"))}
-        riccati = settings.resolve("riccati_node", shared, config["riccati_node"])
+        riccati = riccati_settings(config, controller)
         if controller["riccati"]:
             nodes.append(NodeSpec("riccati_node", options.absolute_namespace, riccati))
     if options.record:

@@ -13,7 +13,7 @@ from rosbags.serde import SerdeError
 
 from flexwing_control.control.flight.telemetry import TELEMETRY_NAMES
 from flexwing_control.errors import InputError
-from flexwing_control.hardware.frames import state_from_odometry
+from flexwing_control.hardware.frames import require_z_up, state_from_odometry
 from flexwing_control.recordings.bag.types import JOINT_STATE, ODOMETRY, typestore
 from flexwing_control.recordings.joint_state_layout import Layout
 from flexwing_control.signals import (
@@ -165,6 +165,7 @@ def _state_row(message: Any) -> list[float] | None:
 
 
 def _odometry_row(message: Any) -> list[float] | None:
+    require_z_up(message.header.frame_id, message.child_frame_id)
     try:
         return state_from_odometry(message) + _NO_BAR
     except InputError:

@@ -66,3 +66,11 @@ def test_a_bad_model_is_refused_and_an_unknown_or_absurd_delay_fails():
         judged(plant={"longitudinal.B": [0] * 4})
     assert [finding.level for finding in judged(None)] == [ERROR]
     assert [it.level for it in judged(USUAL._replace(transport={"all": 5.0}))] == [ERROR] * 2
+
+
+def test_the_riccati_nodes_gain_is_judged_with_the_one_that_it_adds_to():
+    late = USUAL._replace(transport={"all": 0.11})
+    assert judged(late)[0].level == OK
+    pitch, _ = judged(late, riccati=True)
+    assert pitch.level == ERROR
+    assert "longitudinal.gain with riccati_node's" in pitch.text
