@@ -1,4 +1,4 @@
-"""Flies the rig's acceptance flights, and prints the figures in docs/rig.md.
+"""Flies the rig's acceptance flights, and prints the figures in docs/firmware.md.
 
 Through real processes a seed takes eleven minutes.
 """
