@@ -56,10 +56,8 @@ class StartingMargins:
             )
         gain = controller[name]
         if self._riccati:
-            name, gain = (
-                f"{name} with riccati_node's",
-                list(map(add, gain, self._riccati[axis.states])),
-            )
+            name += " with riccati_node's"
+            gain = list(map(add, gain, self._riccati[axis.states]))
         loop_parts = {
             "servo.delay": sum(delay.transport.values()),
             "servo.lag": delay.servo_lag,

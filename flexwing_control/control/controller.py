@@ -166,7 +166,7 @@ class Controller:
 def _sizes(problem: Problem) -> list[float]:
     """Weigh the states so that an error is far from trim when it costs what full commands do."""
     with np.errstate(all="ignore"):
-        full = problem.limit**2 @ problem.R.diagonal()
+        full = problem.full_bar_cost
         sizes: list[float] = np.nan_to_num(np.sqrt(problem.Q.diagonal() / full)).tolist()
     return sizes
 

@@ -39,7 +39,7 @@ class OdometryLink:
     def status(self) -> LinkStatus:
         """Its other troubles all stop the states, which the controller sees for itself."""
         faults = {Fault.LINK_ERROR: self.node_error} if self.node_error else {}
-        if step := self._continuity.step or "a new trim" * self.trimmer.is_changing:
+        if step := self._continuity.step or self.trimmer.step:
             faults[Fault.ESTIMATE_STEP] = step
         return LinkStatus(faults, self.trimmer.values, self.trimmer.is_captured)
 

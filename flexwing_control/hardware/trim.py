@@ -25,6 +25,7 @@ LARGEST_SPREAD = {
 CALM_SPREAD = 0.2  # m/s; above it, the mean of v is that of the gusts and not the aircraft's own
 #: Samples withheld at a capture. Two, so that no jitter in the stamps can hide the gap.
 SKIPPED = 2
+NEW_TRIM = "a new trim"
 CHANGE_TIME = 0.5  # s after a capture in which nothing is learned, since a learner may bridge a gap
 
 
@@ -43,8 +44,8 @@ class Trimmer:
         self.follows_airspeed = False
         #: Set by the owner while its states cannot be believed, to the reason.
         self.doubt = ""
-        #: Whether the last sample came just after a capture.
-        self.is_changing = False
+        #: Why the last sample is not to be learned from, if it came just after a capture.
+        self.step = ""
         self._captured_at = -math.inf
         self._trims_bar = trims_bar
         self.stamp_ns = 0  # of the last sample
@@ -60,7 +61,7 @@ class Trimmer:
         The deviations jump at a capture. The gap keeps a learner from taking that for dynamics.
         """
         self.stamp_ns = stamp_ns
-        self.is_changing = now - self._captured_at < CHANGE_TIME
+        self.step = NEW_TRIM if now - self._captured_at < CHANGE_TIME else ""
         if math.isfinite(sum(state) + sum(bar or ())):
             self._remember(now, state, bar)
         if self._to_skip:
@@ -108,7 +109,7 @@ class Trimmer:
             else:
                 advice = f"; the bar stood at {held} rad, which your servo driver should take as 0"
         self._adopt(self.values | values)
-        self.is_captured = self.is_changing = True
+        self.is_captured, self.step = True, NEW_TRIM
         self._captured_at = now
         saved = ", ".join(f"{name}: {value}" for name, value in values.items())
         return f"trim captured; to keep it, save these parameters: {saved}{advice}"

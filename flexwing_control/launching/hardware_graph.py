@@ -90,7 +90,7 @@ def describe_launch(arguments: Mapping[str, str]) -> list[NodeSpec]:
 
 def hardware_config(options: FlightOptions) -> dict[str, Values]:
     """Lay the user's file over the shipped one, so that no limit goes by being left out."""
-    base = read_config(replace(options, config=str(base_config())))
+    base = read_config(replace(options, config=str(shipped_file(BASE_CONFIG))))
     return {node: base[node] | values for node, values in read_config(options).items()}
 
 
@@ -114,10 +114,6 @@ def glider_settings(options: FlightOptions, config: dict[str, Values], link: Val
                 "use it; leave it at its default"
             )
     return glider
-
-
-def base_config() -> Path:
-    return shipped_file(BASE_CONFIG)
 
 
 def shipped_file(name: str) -> Path:

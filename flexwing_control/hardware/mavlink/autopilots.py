@@ -11,6 +11,7 @@ from flexwing_control.hardware.mavlink.wire import Message, mavlink
 
 IGNORE = 65535  # in RC_CHANNELS_OVERRIDE, on any channel
 PX4_MANUAL = 1 << 16  # the main mode is the third byte of custom_mode
+PX4_BANKS = ("PWM_MAIN", "PWM_AUX")  # how the parameters of each servo.bank begin
 KEEPS_PITCH_TRIM = 1 << 8  # in ArduPlane's FLIGHT_OPTIONS: ATTITUDE is then the true pitch
 
 
@@ -128,7 +129,7 @@ class PX4(Autopilot):
         super().__init__(settings)
         self._outputs = [int(output) for output in settings["servo.output"]]
         self._directions = [int(direction) for direction in settings["servo.direction"]]
-        self.flight_parameters = (("PWM_MAIN_REV", "PWM_AUX_REV")[settings["servo.bank"]],)
+        self.flight_parameters = (f"{PX4_BANKS[settings['servo.bank']]}_REV",)
 
     def in_manual(self, heartbeat: Message) -> bool:
         return bool(heartbeat.custom_mode & 0xFF0000 == PX4_MANUAL)

@@ -110,7 +110,7 @@ def _hazards(link: MavlinkLink, now: float) -> Iterator[Finding]:
 def _estimator(link: MavlinkLink, now: float) -> Iterator[Finding]:
     if now - link.vehicle.fixless_at < STANDS:  # the estimate jumps about as a fix returns
         yield Finding("gps", WARN, "the GPS has lost its fix", Fault.GPS_LOST)
-    if step := link.continuity.step or "a new trim" * link.trimmer.is_changing:
+    if step := link.continuity.step or link.trimmer.step:
         yield Finding("estimator", WARN, step, Fault.ESTIMATE_STEP)
 
 

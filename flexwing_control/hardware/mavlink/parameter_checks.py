@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from enum import Enum, auto
 from typing import Any, NamedTuple
 
-from flexwing_control.hardware.mavlink.autopilots import PX4, Autopilot
+from flexwing_control.hardware.mavlink.autopilots import PX4, PX4_BANKS, Autopilot
 from flexwing_control.hardware.mavlink.health import ERROR, OK, WARN, Finding
 
 LONGEST_HOLD = 1.0  # s for which the autopilot may hold a dead link's last command
@@ -13,7 +13,6 @@ IGNORE_RECEIVER, IGNORE_OVERRIDES = 1, 2  # in RC_OPTIONS
 NO_SHORT_FAILSAFE = 3  # FS_SHORT_ACTN
 AXES = ("PITCH", "ROLL")
 FUNCTIONS = ((19, "Elevator"), (4, "Aileron"))  # SERVOn_FUNCTION, by axis
-PX4_BANKS = ("PWM_MAIN", "PWM_AUX")
 
 
 class Bearing(Enum):

@@ -9,6 +9,10 @@ FIRST_PERIOD, FIRST_TRIES = 0.2, 10  # s; an autopilot that lacks a parameter ma
 PERIOD = 5.0  # s, since a ground station can change them
 
 
+def parameter_request(vehicle: int, name: str) -> Message:
+    return mavlink.MAVLink_param_request_read_message(vehicle, 1, name.encode(), -1)
+
+
 class ParameterPoll:
     def __init__(self, vehicle: int) -> None:
         self.values: dict[str, float] = {}
@@ -29,7 +33,4 @@ class ParameterPoll:
         if now - self._asked_at < (FIRST_PERIOD if is_eager else PERIOD):
             return []
         self._asked_at, self._tries = now, self._tries + 1
-        return [
-            mavlink.MAVLink_param_request_read_message(self._vehicle, 1, name.encode(), -1)
-            for name in names
-        ]
+        return [parameter_request(self._vehicle, name) for name in names]

@@ -2,6 +2,7 @@
 
 from collections import deque
 
+from flexwing_control.hardware.mavlink.parameter_poll import parameter_request
 from flexwing_control.hardware.mavlink.wire import SIGNING_EPOCH, Codec, Message, mavlink
 from flexwing_control.sim.sitl.simulator import START_TIME, SerialPort
 
@@ -43,7 +44,7 @@ class GroundStation:
         self._send(mavlink.MAVLink_param_set_message(self._vehicle, 1, name.encode(), value, kind))
 
     def ask_for_parameter(self, name: str) -> None:
-        self._send(mavlink.MAVLink_param_request_read_message(self._vehicle, 1, name.encode(), -1))
+        self._send(parameter_request(self._vehicle, name))
 
     def give_key(self, key: bytes) -> None:
         stamp = (START_TIME - SIGNING_EPOCH) * 100_000

@@ -5,8 +5,7 @@ import statistics
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from flexwing_control.hardware.mavlink.autopilots import PX4, Autopilot
-from flexwing_control.hardware.mavlink.parameter_checks import PX4_BANKS
+from flexwing_control.hardware.mavlink.autopilots import PX4, PX4_BANKS, Autopilot
 from flexwing_control.hardware.mavlink.preflight.session import Session
 
 ANSWER_TIME = 0.003  # s from a state to its command, allowed for DDS and the controller

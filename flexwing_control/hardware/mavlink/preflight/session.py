@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from flexwing_control.hardware.mavlink.link import MavlinkLink
+from flexwing_control.hardware.mavlink.parameter_poll import parameter_request
 from flexwing_control.hardware.mavlink.wire import Message, mavlink
 from flexwing_control.signals import NANOSECONDS, Command
 
@@ -57,7 +58,7 @@ class Session:
     def _request(self, name: str) -> Message:
         vehicle = self.link.settings["vehicle_id"]
         if name != VERSION:
-            return mavlink.MAVLink_param_request_read_message(vehicle, 1, name.encode(), -1)
+            return parameter_request(vehicle, name)
         return mavlink.MAVLink_command_long_message(
             vehicle, 1, mavlink.MAV_CMD_REQUEST_MESSAGE, 0,
             mavlink.MAVLINK_MSG_ID_AUTOPILOT_VERSION, 0, 0, 0, 0, 0, 0,

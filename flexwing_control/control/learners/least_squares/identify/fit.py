@@ -82,8 +82,8 @@ class Fitter:
         def vector(others: float, **parts: Matrix | float) -> Matrix:
             return Model.of(n, m, others, **parts).vector
 
-        # No state moves by more than its own size in one sample.
         self._mean = vector(0, lag_share=0.5, log_wind=logs, log_fading=fading)
+        # No state moves by more than its own size in one sample.
         spread = vector(
             np.inf, dynamics=units, latency=latency, lag_share=0.3, log_smoothing=1,
             log_wind=np.log(c.WIND_OVER_MOTION), log_fading=1,
