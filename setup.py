@@ -35,6 +35,7 @@ setup(
         "plotly",
         "pymavlink",
         "pyserial",
+        "pyulog",
         "rosbags>=0.11",
         "tqdm",
         "zstandard",

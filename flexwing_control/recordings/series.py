@@ -52,6 +52,10 @@ class Series:
     sent_ns: Integers
     values: Matrix
 
+    @staticmethod
+    def empty(decoder: "Decoder") -> "Series":
+        return SeriesBuilder(decoder).finish()
+
     def __len__(self) -> int:
         return len(self.stamp_ns)
 

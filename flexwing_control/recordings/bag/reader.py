@@ -4,7 +4,6 @@ The storage files are the truth. metadata.yaml is only asked what there ought to
 """
 
 import re
-from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path, PureWindowsPath
@@ -25,21 +24,18 @@ from flexwing_control.recordings.bag.limits import (
 )
 from flexwing_control.recordings.bag.storage import Record, Storage, Topic
 from flexwing_control.recordings.progress import progress
+from flexwing_control.recordings.recording import Recording
 
 METADATA = "metadata.yaml"
 _STORAGE_NAME = re.compile(r"[^.].*\.(mcap|db3)(\.zstd?)?", re.IGNORECASE | re.DOTALL)
 _MESSAGES_PER_UPDATE = 4096
 
 
-class Bag:
+class Bag(Recording):
     """``topics`` and ``warnings`` are complete once ``records`` has run to its end."""
 
     def __init__(self, path: str | Path) -> None:
-        self.path = Path(path).expanduser()
-        self.topics: dict[tuple[str, str], Topic] = {}
-        self.warnings: list[str] = []
-        #: The count of messages that the bag says it has, if it says.
-        self.declared: int | None = None
+        super().__init__(path, "bag")
         self._metadata_warnings: list[str] = []
         self._listed_topics: list[tuple[str, str]] = []
         self._listed_count: int | None = None
@@ -49,21 +45,6 @@ class Bag:
             self.files = self._find_files()
         except OSError as error:
             raise InputError(f"{self.path}: {error.strerror}") from None
-
-    @property
-    def name(self) -> str:
-        return self.path.resolve().name
-
-    @property
-    def count(self) -> int:
-        return sum(topic.count for topic in self.topics.values())
-
-    def counts(self) -> dict[str, int]:
-        """Return the number of messages read, by topic name."""
-        counts: Counter[str] = Counter()
-        for topic in self.topics.values():
-            counts[topic.name] += topic.count
-        return dict(sorted(counts.items()))
 
     def refuse_output(self, output: Path) -> None:
         """An input bag is never changed, and that includes adding files to it."""
@@ -133,9 +114,9 @@ class Bag:
             file = self._decompress(file, stack)
             start = _first_bytes(file)
         if start.startswith(mcap_file.MAGIC):
-            return mcap_file.McapFile(file, self._topic_named)
+            return mcap_file.McapFile(file, self.topic_named)
         if start.startswith(sqlite_file.MAGIC):
-            return sqlite_file.SqliteFile(file, self._topic_named)
+            return sqlite_file.SqliteFile(file, self.topic_named)
         if start.startswith(b"#ROSBAG"):
             raise InputError("this is a ROS 1 bag; convert it with rosbags-convert")
         problem = "is neither an MCAP nor a sqlite3 file" if start else "is empty"
@@ -158,9 +139,6 @@ class Bag:
                     f"cannot decompress it into {gettempdir()}: {error.strerror}; set TMPDIR"
                 ) from None
         return plain
-
-    def _topic_named(self, name: str, type_name: str) -> Topic:
-        return self.topics.setdefault((name, type_name), Topic(name, type_name))
 
     def _find_files(self) -> list[Path]:
         if self.path.is_file():
