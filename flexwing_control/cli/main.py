@@ -16,7 +16,7 @@ SUBCOMMANDS = {
     "sim": "fly a scenario on ROS 2, without ROS, or on the emulated hardware rig",
     "reproduce": "run the paper's case studies, and compare with what it prints",
     "campaign": "fly scenarios × learners × seeds",
-    "topics": "list what a bag holds",
+    "topics": "list what a bag or a log holds",
     "analyze": "write a report on one flight, or compare several",
     "replay": "run the controller over a recorded flight",
     "learn": "learn a gain from a recorded flight",

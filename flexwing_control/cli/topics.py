@@ -1,24 +1,23 @@
-"""``flexwing topics``: what a bag holds, counted by reading every message."""
+"""``flexwing topics``: what a bag or a log holds, counted by reading every message."""
 
 import argparse
-from collections import deque
 
 from flexwing_control.cli.bag_text import say, warn
 from flexwing_control.cli.output import add_json_flag, print_json
-from flexwing_control.recordings.bag.reader import Bag
+from flexwing_control.recordings.flight_log import FORMATS, open_recording
 from flexwing_control.signals import NANOSECONDS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("bag", metavar="BAG", help="a rosbag2 directory, .mcap or .db3")
+    parser.add_argument("bag", metavar="LOG", help=FORMATS)
     add_json_flag(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    bag = Bag(args.bag)
-    deque(bag.records(), maxlen=0)
+    bag = open_recording(args.bag)
+    bag.list_topics()
     topics = sorted(bag.topics.values(), key=lambda topic: topic.name)
-    times = [ns for topic in topics if topic.count for ns in (topic.first_ns, topic.last_ns)]
+    times = [ns for topic in topics if topic.last_ns for ns in (topic.first_ns, topic.last_ns)]
     duration = (max(times) - min(times)) / NANOSECONDS if times else 0.0
     warn(bag.warnings)
     if args.json:
@@ -29,6 +28,7 @@ def run(args: argparse.Namespace) -> int:
                 "rates_hz": {topic.name: topic.rate for topic in topics},
                 "messages": bag.count,
                 "declared_messages": bag.declared,
+                "unreadable_bytes": bag.unreadable_bytes,
                 "duration_s": duration,
                 "warnings": bag.warnings,
             }

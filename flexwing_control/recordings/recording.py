@@ -1,11 +1,13 @@
 """What is known of any recorded file, whatever its format and whether or not it holds a flight."""
 
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterator
 from pathlib import Path
 
 from flexwing_control.errors import InputError
 from flexwing_control.recordings.bag.storage import Record, Topic
+
+FORMATS = "a rosbag2 directory, .mcap or .db3, or a .BIN, .tlog, .ulg or .csv"
 
 
 class Recording:
@@ -39,6 +41,10 @@ class Recording:
 
     def topic_named(self, name: str, type_name: str) -> Topic:
         return self.topics.setdefault((name, type_name), Topic(name, type_name))
+
+    def list_topics(self) -> None:
+        """Read it through, so that ``topics`` and ``warnings`` are complete."""
+        deque(self.records(), maxlen=0)
 
     def records(self, doing: str = "reading") -> Iterator[Record]:
         """Yield the ROS messages, of which only a bag has any."""

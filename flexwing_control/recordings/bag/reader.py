@@ -24,7 +24,7 @@ from flexwing_control.recordings.bag.limits import (
 )
 from flexwing_control.recordings.bag.storage import Record, Storage, Topic
 from flexwing_control.recordings.progress import progress
-from flexwing_control.recordings.recording import Recording
+from flexwing_control.recordings.recording import FORMATS, Recording
 
 METADATA = "metadata.yaml"
 _STORAGE_NAME = re.compile(r"[^.].*\.(mcap|db3)(\.zstd?)?", re.IGNORECASE | re.DOTALL)
@@ -121,7 +121,7 @@ class Bag(Recording):
             raise InputError("this is a ROS 1 bag; convert it with rosbags-convert")
         problem = "is neither an MCAP nor a sqlite3 file" if start else "is empty"
         if len(self.files) == 1:
-            raise InputError(f"it {problem}; give a rosbag2 directory, .mcap or .db3")
+            raise InputError(f"it {problem}; give {FORMATS}")
         self.warnings.append(f"{name} {problem}")
         return None
 
@@ -144,7 +144,7 @@ class Bag(Recording):
         if self.path.is_file():
             return [self.path]
         if not self.path.is_dir():
-            raise InputError(f"{self.path}: no such bag; give a rosbag2 directory, .mcap or .db3")
+            raise InputError(f"{self.path}: no such bag or log; give {FORMATS}")
         # An interrupted compression leaves a file in both forms. The plain one is whole.
         found: dict[str, Path] = {}
         for file in sorted(self.path.iterdir(), key=_natural_order):

@@ -1,0 +1,36 @@
+"""``aircraft.rotation`` for whole signals: each argument and result has a row for each message."""
+
+from typing import Any
+
+import numpy as np
+
+from flexwing_control.aircraft.rotation import rotate
+from flexwing_control.hardware.frames import LENGTH_TOLERANCE
+from flexwing_control.signals import Matrix
+
+
+def unit_quaternions(quaternions: Matrix) -> Matrix:
+    """One that is far from unit length was never set, and becomes NaN."""
+    length = np.linalg.norm(quaternions, axis=1, keepdims=True)
+    return np.asarray(quaternions / np.where(abs(length - 1) <= LENGTH_TOLERANCE, length, np.nan))
+
+
+def attitudes_of(quaternions: Matrix) -> Matrix:
+    w, x, y, z = quaternions.T
+    half_sum, half_difference = np.arctan2(z + x, w - y), np.arctan2(z - x, w + y)
+    pitch = 2 * np.arctan2(np.hypot(w + y, z - x), np.hypot(w - y, z + x)) - np.pi / 2
+    roll, heading = wrapped(half_sum - half_difference), wrapped(half_sum + half_difference)
+    return np.column_stack([roll, pitch, heading])
+
+
+def to_world(quaternions: Matrix, vectors: Matrix) -> Matrix:
+    return np.column_stack(rotate(list(quaternions.T), list(vectors.T)))
+
+
+def to_body(quaternions: Matrix, vectors: Matrix) -> Matrix:
+    return to_world(quaternions * [1, -1, -1, -1], vectors)
+
+
+def wrapped(angles: Any) -> Matrix:
+    """Return the same directions within ±π."""
+    return np.asarray(angles - 2 * np.pi * np.rint(angles / (2 * np.pi)))

@@ -1,0 +1,1 @@
+"""ArduPilot's and PX4's own logs: for each format, its framing and what its messages mean."""
