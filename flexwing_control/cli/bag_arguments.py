@@ -27,7 +27,7 @@ def load_flight(path: str, args: argparse.Namespace) -> tuple[Timeline, dict[str
     """Return a bag's flight, and the controller's parameters that --config changes."""
     if args.config:
         read_sections(args.config)  # to refuse a bad file before a long read
-    log = read_flight(path, dict(args.map))
+    log = read_flight(path, dict(args.map), args.config)
     return Timeline(log), read_overrides(args.config, log.namespace)
 
 

@@ -23,6 +23,24 @@ def attitudes_of(quaternions: Matrix) -> Matrix:
     return np.column_stack([roll, pitch, heading])
 
 
+def quaternions_of(attitudes: Matrix) -> Matrix:
+    (cr, cp, ch), (sr, sp, sh) = np.cos(attitudes.T / 2), np.sin(attitudes.T / 2)
+    w, x = cr * cp * ch + sr * sp * sh, sr * cp * ch - cr * sp * sh
+    return np.column_stack([w, x, cr * sp * ch + sr * cp * sh, cr * cp * sh - sr * sp * ch])
+
+
+def from_rep103(quaternions: Matrix, world: Any = True, body: Any = True) -> Matrix:
+    """``world`` marks the rows that are east-north-up, and ``body`` those forward-left-up.
+
+    Each is half a turn from ours: the world about its north-east diagonal, the body about its nose.
+    """
+    w, x, y, z = quaternions.T
+    turned = np.column_stack([-x - y, w + z, w - z, y - x]) / np.sqrt(2)
+    quaternions = np.where(world, turned, quaternions)
+    w, x, y, z = quaternions.T
+    return np.where(body, np.column_stack([-x, w, z, -y]), quaternions)
+
+
 def to_world(quaternions: Matrix, vectors: Matrix) -> Matrix:
     return np.column_stack(rotate(list(quaternions.T), list(vectors.T)))
 

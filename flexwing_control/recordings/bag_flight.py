@@ -2,21 +2,32 @@
 
 import json
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from rosbags.serde import SerdeError
 
 from flexwing_control.errors import InputError
+from flexwing_control.recordings import bag_odometry
+from flexwing_control.recordings.autopilot import mavros, px4_bag
 from flexwing_control.recordings.bag.reader import Bag
 from flexwing_control.recordings.bag.storage import Topic, printable
-from flexwing_control.recordings.bag.types import JOINT_STATE, ODOMETRY, STRING, typestore
-from flexwing_control.recordings.record import Document, FlightLog
+from flexwing_control.recordings.bag.types import (
+    JOINT_STATE,
+    ODOMETRY,
+    SERVO_OUTPUTS,
+    STRING,
+    typestore,
+)
+from flexwing_control.recordings.bag_odometry import Odometry
+from flexwing_control.recordings.bag_tables import BagTables, stamps_like
+from flexwing_control.recordings.record import Document, FlightLog, Signal, SignalName
+from flexwing_control.recordings.recorded_topics import FLOAT
 from flexwing_control.recordings.series import (
     COMMANDS,
+    HAS_BAR,
     LEARNING,
-    ODOMETRY_STATES,
     STATE,
     STATES,
     Decoder,
@@ -28,53 +39,99 @@ from flexwing_control.signals import STATE_NAMES
 MAX_TOPICS_NAMED = 20
 _DECODERS = {"state": STATES, "command": COMMANDS, "learning": LEARNING}
 _DOCUMENTS = ("configuration", "events", "flight")
+_REFERENCES: dict[str, SignalName] = {
+    "/reference/heading": "heading_reference",
+    "/reference/airspeed": "airspeed_reference",
+}
 _TRIMMED = [STATE_NAMES.index(name) for name in ("u", "w", "theta", "v", "phi")]
 
 
-def read_bag(bag: Bag, mapping: Mapping[str, str]) -> FlightLog:
+def read_bag(bag: Bag, mapping: Mapping[str, str], given: Mapping[str, Any]) -> FlightLog:
+    """``given`` is what the user has said to mavlink_node."""
     mapped = {role: _absolute(topic) for role, topic in mapping.items()}
     found = _Collector(bag, mapped)
     found.read()
     for role, name in mapped.items():
-        if name not in found.builders:
-            kinds = "JointState or Odometry" if role == "state" else "JointState"
+        if not found.can_be(role, name):
+            px4_bag.require_definitions(found.tables, bag.path)
+            kinds = "JointState or Odometry" if role == "state" else "JointState or RCOut"
             raise InputError(f"--map: {bag.path} has no {kinds} on {name}; {_topics_found(bag)}")
 
-    state_topic = mapped.get("state") or _choose_state(bag, found)
-    namespace = state_topic.rpartition("/")[0]
-    commands = found.understood(COMMANDS)
-    command_topic = mapped.get("command") or f"{namespace}/command"
-    if command_topic not in commands and len(commands) == len(found.sources_of_state()) == 1:
-        command_topic = mapped.get("command") or commands[0]
-    if not found.builders[state_topic].understood:
-        raise InputError(
-            f"--map: no message on {state_topic} is a state; it needs the entries "
-            "surge sway heave roll pitch yaw, or for odometry a unit quaternion"
-        )
-
-    log = FlightLog(
-        bag,
-        state_topic,
-        states=found.builders[state_topic].finish(),
-        commands=found.series(command_topic, COMMANDS),
-        learning=found.series(f"{namespace}/learning", LEARNING),
-        from_odometry=found.builders[state_topic].decoder is ODOMETRY_STATES,
-        command_topic=command_topic if command_topic in commands else "",
-        journal_topic=found.journals.get(f"{namespace}/journal"),
-        configurations=found.documents.get(f"{namespace}/configuration", []),
-        events=found.documents.get(f"{namespace}/events", []),
-        summaries=found.documents.get(f"{namespace}/flight", []),
-        warnings=list(bag.warnings),
-    )
+    log = FlightLog(bag, mapped.get("state") or _choose_state(bag, found))
+    log.warnings += bag.warnings
+    if found.type_of(log.state_topic).startswith(px4_bag.PACKAGE):
+        px4_bag.read_signals(log, found.tables, given)
+    else:
+        _read_states(log, found)
+        _read_controller(log, found, mapped.get("command"))
+        _read_mavros(log, found, mapped.get("command"), given)
+    used = {log.state_topic, log.command_topic, *(it.source for it in log.signals.values())}
     for name, count in found.undecodable().items():
-        if name in (state_topic, command_topic) or name.rpartition("/")[0] == namespace:
+        if name in used or name.rpartition("/")[0] == log.namespace:
             log.warnings.append(f"messages on {name} that cannot be decoded: {count}")
-    builder = found.builders.get(command_topic)
-    if builder and (count := len(builder.finish()) - builder.understood):
-        log.warnings.append(f"messages on {command_topic} that lack bar_pitch or bar_roll: {count}")
     if log.from_odometry:
         _subtract_median_trim(log)
     return log
+
+
+def _read_states(log: FlightLog, found: "_Collector") -> None:
+    log.from_odometry = found.type_of(log.state_topic) == ODOMETRY
+    name = log.state_topic if log.from_odometry else f"{log.namespace}/odometry"
+    odometry = None
+    if name in found.tables.names(ODOMETRY):
+        odometry = Odometry(name, found.tables.columns[name])
+    if odometry and log.from_odometry:
+        log.states = odometry.states()
+        log.assumptions += odometry.conversions()
+        is_understood = np.isfinite(log.states.values[:, STATE.stop - 1]).any()
+    else:
+        log.states = found.series(log.state_topic, STATES)
+        is_understood = np.bool_(len(log.states))
+    if not is_understood:
+        raise InputError(
+            f"{log.bag.path} holds no flight: no message on {log.state_topic} is a state; it needs "
+            "the entries surge sway heave roll pitch yaw, or for odometry a unit quaternion"
+        )
+    if odometry:
+        odometry.offer_track(log, log.states)
+
+
+def _read_controller(log: FlightLog, found: "_Collector", chosen: str | None) -> None:
+    """Read the package's own topics."""
+    namespace, commands = log.namespace, found.understood(COMMANDS)
+    name = chosen or f"{namespace}/command"
+    if name not in commands and len(commands) == 1 and len(found.understood(STATES)) <= 1:
+        name = chosen or commands[0]
+    log.commands, log.command_topic = found.series(name, COMMANDS), name * (name in commands)
+    builder = found.builders.get(name)
+    if builder and (count := len(builder.finish()) - builder.understood):
+        log.warnings.append(f"messages on {name} that lack bar_pitch or bar_roll: {count}")
+    log.learning = found.series(f"{namespace}/learning", LEARNING)
+    log.journal_topic = found.journals.get(f"{namespace}/journal")
+    log.configurations, log.events, log.summaries = (
+        found.documents.get(f"{namespace}/{role}", []) for role in _DOCUMENTS
+    )
+    for end, signal in _REFERENCES.items():
+        table = found.tables.table(namespace + end)
+        if table and (rows := np.isfinite(table["data"])).any():
+            stamp_ns = stamps_like(log.states, table)[rows]
+            log.signals[signal] = Signal(namespace + end, stamp_ns, table["data"][rows, None])
+
+
+def _read_mavros(
+    log: FlightLog, found: "_Collector", chosen: str | None, given: Mapping[str, Any]
+) -> None:
+    """Pulses need a calibration, so they give the bar only if nothing else does."""
+    outputs = list(found.tables.names(SERVO_OUTPUTS))
+    beside = log.state_topic.removesuffix(mavros.OWN_ODOMETRY) + "rc/out"
+    name = next((it for it in (chosen, beside) if it in outputs), None)
+    if not name and len(outputs) != 1:
+        return
+    source = mavros.Mavros(log, found.tables, name or outputs[0])
+    if chosen in outputs or not (log.command_topic or (log.states.values[:, HAS_BAR] == 1).any()):
+        source.read_servos(given)
+    if name == beside:
+        source.read_air()
 
 
 def read_json(data: bytes) -> dict[str, Any] | None:
@@ -94,6 +151,7 @@ class _Collector:
         self.builders: dict[str, SeriesBuilder] = {}
         self.documents: dict[str, list[Document]] = {}
         self.journals: dict[str, str] = {}
+        self.tables = BagTables()
         self._bag = bag
         self._mapped = mapped
         self._bad_documents: Counter[str] = Counter()
@@ -108,20 +166,17 @@ class _Collector:
         for builder in self.builders.values():
             builder.flush()
 
-    def read_odometry(self, name: str) -> None:
-        """This takes a second pass, since most bags have odometry beside the state."""
-        self.builders[name] = builder = SeriesBuilder(ODOMETRY_STATES)
-        for topic, logged_ns, sent_ns, data in self._bag.records():
-            if topic.type == ODOMETRY and _absolute(topic.name) == name:
-                builder.add(logged_ns, sent_ns, data)
-        builder.flush()
+    def type_of(self, name: str) -> str:
+        """Return the type of a topic that was read as a table."""
+        return self.tables.columns[name].type if name in self.tables.columns else ""
+
+    def can_be(self, role: str, name: str) -> bool:
+        kinds = (ODOMETRY, px4_bag.PACKAGE) if role == "state" else SERVO_OUTPUTS
+        return name in self.builders or self.type_of(name).startswith(kinds)
 
     def understood(self, decoder: Decoder) -> list[str]:
         builders = self.builders.items()
         return [name for name, it in builders if it.decoder is decoder and it.understood]
-
-    def sources_of_state(self) -> list[str]:
-        return self.understood(STATES) + self.understood(ODOMETRY_STATES)
 
     def series(self, name: str, decoder: Decoder) -> Series:
         builder = (
@@ -131,6 +186,9 @@ class _Collector:
 
     def undecodable(self) -> Counter[str]:
         counts = Counter({name: builder.undecodable for name, builder in self.builders.items()})
+        for name, columns in self.tables.columns.items():
+            columns.table()
+            counts[name] += columns.undecodable
         return counts + self._bad_documents
 
     def _handler(self, topic: Topic) -> Callable[[int, int, bytes], None] | None:
@@ -139,8 +197,8 @@ class _Collector:
         role = roles.get(name) or name.rpartition("/")[2]
         if topic.type == JOINT_STATE and role in _DECODERS:
             return self.builders.setdefault(name, SeriesBuilder(_DECODERS[role])).add
-        if topic.type == ODOMETRY and roles.get(name) == "state":
-            return self.builders.setdefault(name, SeriesBuilder(ODOMETRY_STATES)).add
+        if wanted := _wanted_fields(name, topic.type):
+            return self.tables.want(name, topic, wanted)
         if topic.type == STRING and role == "journal":
             self.journals[name] = topic.name
         if topic.type != STRING or role not in _DOCUMENTS:
@@ -158,6 +216,14 @@ class _Collector:
         return keep
 
 
+def _wanted_fields(name: str, type_name: str) -> Sequence[str] | None:
+    if type_name == ODOMETRY:
+        return bag_odometry.FIELDS
+    if type_name == FLOAT and name.endswith(tuple(_REFERENCES)):
+        return ["data"]
+    return mavros.wanted_fields(name, type_name) or px4_bag.wanted_fields(name, type_name)
+
+
 def _same_aircraft(*summaries: Document) -> bool:
     try:
         first, second = (
@@ -170,7 +236,11 @@ def _same_aircraft(*summaries: Document) -> bool:
 
 
 def _choose_state(bag: Bag, found: _Collector) -> str:
-    states = found.understood(STATES)
+    states = (
+        found.understood(STATES)
+        or _odometry_beside_bar(found)
+        or px4_bag.attitude_topics(found.tables)
+    )
     if len(states) > 1:
         raise InputError(
             f"{bag.path} holds {len(states)} flights; choose one with --map state=TOPIC, "
@@ -178,15 +248,7 @@ def _choose_state(bag: Bag, found: _Collector) -> str:
         )
     if states:
         return states[0]
-    # Odometry by itself could be of any vehicle. Beside the bar's commands it is a flight.
-    odometry = {_absolute(t.name) for t in bag.topics.values() if t.type == ODOMETRY and t.count}
-    commands = found.understood(COMMANDS)
-    beside = odometry & {f"{name.rpartition('/')[0]}/odometry" for name in commands}
-    if commands and len(beside or odometry) == 1:
-        (name,) = beside or odometry
-        found.read_odometry(name)
-        if found.builders[name].understood:
-            return name
+    px4_bag.require_definitions(found.tables, bag.path)
     problems = "".join(f" ({warning})" for warning in bag.warnings[:1])
     if not bag.count:
         raise InputError(f"{bag.path} holds no flight: no messages could be read{problems}")
@@ -194,6 +256,16 @@ def _choose_state(bag: Bag, found: _Collector) -> str:
         f"{bag.path} holds no flight{problems}; {_topics_found(bag)}; name a JointState or "
         "Odometry topic with --map state=TOPIC, and the bar's with --map command=TOPIC"
     )
+
+
+def _odometry_beside_bar(found: _Collector) -> list[str]:
+    """Odometry by itself could be of any vehicle. Beside the bar it is a flight."""
+    odometry, commands = list(found.tables.names(ODOMETRY)), found.understood(COMMANDS)
+    beside = [f"{name.rpartition('/')[0]}/odometry" for name in commands]
+    if own := [name for name in odometry if name in beside] or mavros.own_odometry(found.tables):
+        return own
+    has_bar = commands or any(found.tables.names(SERVO_OUTPUTS))
+    return odometry if has_bar and len(odometry) == 1 else []
 
 
 def _subtract_median_trim(log: FlightLog) -> None:

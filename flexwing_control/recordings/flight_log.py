@@ -26,7 +26,7 @@ def read_flight(
     recording = open_recording(path)
     with np.errstate(all="ignore"):  # damaged numbers overflow before they are left out
         if isinstance(recording, Bag):
-            return read_bag(recording, mapping or {})
+            return read_bag(recording, mapping or {}, given)
         if mapping:
             raise InputError(f"--map: names a bag's topics, and {recording.path} is no bag")
         log = recording.flight(given)

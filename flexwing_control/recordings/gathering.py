@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from flexwing_control.errors import InputError
-from flexwing_control.hardware.mavlink.wind import GREATEST_AIRSPEED, STRONGEST_WIND
+from flexwing_control.hardware.wind_limits import GREATEST_AIRSPEED, STRONGEST_WIND
 from flexwing_control.recordings.record import FlightLog, Signal, SignalName
 from flexwing_control.recordings.series import Integers, Mask
 from flexwing_control.signals import NANOSECONDS

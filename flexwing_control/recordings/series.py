@@ -1,6 +1,5 @@
 """One topic's numbers as arrays, and the decoders that fill them."""
 
-from array import array
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -12,10 +11,9 @@ from numpy.typing import NDArray
 from rosbags.serde import SerdeError
 
 from flexwing_control.control.flight.telemetry import TELEMETRY_NAMES
-from flexwing_control.errors import InputError
-from flexwing_control.hardware.frames import require_z_up, state_from_odometry
-from flexwing_control.recordings.bag.types import JOINT_STATE, ODOMETRY, typestore
+from flexwing_control.recordings.bag.types import JOINT_STATE, typestore
 from flexwing_control.recordings.joint_state_layout import Layout
+from flexwing_control.recordings.spool import Spool
 from flexwing_control.signals import (
     BAR_JOINTS,
     FAILSAFE_FRAME,
@@ -67,22 +65,21 @@ class Series:
 
 @dataclass(frozen=True)
 class Decoder:
-    type: str
     width: int
     #: Returns None for a message that lacks the entries, which then stands as a row of NaN.
     row: Callable[[Any], list[float] | None]
 
 
 class SeriesBuilder:
-    """The counts and ``finish`` cover what was added up to the last ``flush``."""
+    """The counts cover what was added up to the last ``flush``. So does ``finish``, the end."""
 
     def __init__(self, decoder: Decoder) -> None:
         self.decoder = decoder
         self.understood = self.undecodable = 0
         self._batch: list[tuple[int, int, bytes]] = []
         self._batch_bytes = 0
-        self._times = array("q")
-        self._values = array("d")
+        self._times, self._values = Spool(3, np.int64), Spool(decoder.width)
+        self._series: Series | None = None
 
     def add(self, logged_ns: int, sent_ns: int, data: bytes) -> None:
         if logged_ns > _LATEST_NS or sent_ns > _LATEST_NS:
@@ -116,19 +113,20 @@ class SeriesBuilder:
             if row := self.decoder.row(message):
                 rows[index] = row
                 self.understood += 1
-        self._times.frombytes(np.column_stack([stamps, logged, sent])[decoded].tobytes())
-        self._values.frombytes(rows[decoded].tobytes())
+        self._times.add(np.column_stack([stamps, logged, sent])[decoded])
+        self._values.add(rows[decoded])
 
     def finish(self) -> Series:
-        times = np.frombuffer(self._times, np.int64).reshape(-1, 3)
-        values = np.frombuffer(self._values, np.float64).reshape(-1, self.decoder.width)
-        return Series(times[:, 0], times[:, 1], times[:, 2], values)
+        if self._series is None:
+            stamp_ns, logged_ns, sent_ns = self._times.finish().T
+            self._series = Series(stamp_ns, logged_ns, sent_ns, self._values.finish())
+        return self._series
 
     def _deserialise(self, data: bytes) -> Any:
-        return typestore().deserialize_cdr(data, self.decoder.type)
+        return typestore().deserialize_cdr(data, JOINT_STATE)
 
     def _layout(self, data: bytes) -> Layout | None:
-        if self.decoder.type == JOINT_STATE and len(data) < BATCH_BYTES:
+        if len(data) < BATCH_BYTES:
             with suppress(SerdeError, ValueError):
                 return Layout(data, self._deserialise(data), self.decoder.row)
         return None
@@ -168,14 +166,6 @@ def _state_row(message: Any) -> list[float] | None:
     return [*state, *bar, 1.0] if bar else state + _NO_BAR
 
 
-def _odometry_row(message: Any) -> list[float] | None:
-    require_z_up(message.header.frame_id, message.child_frame_id)
-    try:
-        return state_from_odometry(message) + _NO_BAR
-    except InputError:
-        return None
-
-
 def _command_row(message: Any) -> list[float] | None:
     bar = decode_bar(message.name, message.position.tolist())
     return bar and [*bar, float(message.header.frame_id == FAILSAFE_FRAME)]
@@ -192,7 +182,6 @@ def _named_row(names: Sequence[str]) -> Callable[[Any], list[float] | None]:
     return row
 
 
-STATES = Decoder(JOINT_STATE, HAS_BAR + 1, _state_row)
-ODOMETRY_STATES = Decoder(ODOMETRY, HAS_BAR + 1, _odometry_row)
-COMMANDS = Decoder(JOINT_STATE, FAILSAFE + 1, _command_row)
-LEARNING = Decoder(JOINT_STATE, len(TELEMETRY_NAMES), _named_row(TELEMETRY_NAMES))
+STATES = Decoder(HAS_BAR + 1, _state_row)
+COMMANDS = Decoder(FAILSAFE + 1, _command_row)
+LEARNING = Decoder(len(TELEMETRY_NAMES), _named_row(TELEMETRY_NAMES))

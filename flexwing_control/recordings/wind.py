@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from flexwing_control.hardware.mavlink.wind import (
+from flexwing_control.hardware.trim import LEAST_SPEED
+from flexwing_control.hardware.wind_limits import (
     AIRSPEED_SMOOTHING,
     LARGEST_DISAGREEMENT,
     LEAST_TURN,
 )
-from flexwing_control.hardware.trim import LEAST_SPEED
 from flexwing_control.recordings.gathering import offer
 from flexwing_control.recordings.record import FlightLog, Signal
 from flexwing_control.recordings.series import Integers, Mask

@@ -223,14 +223,6 @@ def test_public_bags_hold_no_flight(shared, tmp_path, command):
         assert outcome.is_refusal("holds no flight", *words)
 
 
-def test_odometry_with_z_down_is_refused_by_name(tmp_path, bare):
-    odometry = messages.blank_odometry()
-    odometry.header.frame_id, odometry.child_frame_id = "odom_ned", "base_link_frd"
-    bag = write(tmp_path / "bag", [*only(bare, "command"), message("/odom", 1, odometry)])
-    for command in ("analyze", "learn"):
-        assert flexwing(command, bag, "--out", tmp_path / command).is_refusal("odom_ned")
-
-
 def test_a_receivers_odometry_can_be_mapped(shared, tmp_path):
     arguments = ["analyze", shared / "data/bags/novatel_bestpos.db3", "--out", tmp_path, "--json"]
     assert flexwing(*arguments).is_refusal("/novatel/oem7/odom")

@@ -5,19 +5,20 @@ from collections.abc import Sequence
 
 from flexwing_control.hardware.mavlink.wire import Message, mavlink
 from flexwing_control.hardware.trim import LEAST_SPEED
+from flexwing_control.hardware.wind_limits import (
+    AIRSPEED_SMOOTHING,
+    GREATEST_AIRSPEED,
+    LARGEST_DISAGREEMENT,
+    LARGEST_VARIANCE,
+    LEAST_TURN,
+    STRONGEST_WIND,
+)
 from flexwing_control.signals import wrap_angle
 
 FRESH = 3.0  # s for which a report of wind or airspeed is used
 LEAST_AIRSPEED = 1.0  # m/s; ArduPlane reports 0 when it has none
-#: In m/s. A wind or an airspeed beyond these is corrupt, and would linger in the slow filters.
-STRONGEST_WIND, GREATEST_AIRSPEED = 50.0, 150.0
 REPORT_SMOOTHING = 1.0  # s, so that a new report is no step in the state
-AIRSPEED_SMOOTHING = 10.0  # s, slow enough for a sideslip not to pass for wind
 LEAST_STEP = 0.5  # m/s between two reports: a settled estimate moves far less
-LARGEST_VARIANCE = 1.0  # (m/s)² of PX4's estimate
-LEAST_TURN = math.pi  # rad, over which an estimator sees the wind without a pitot tube
-#: As a share of the pitot's airspeed. Gusts, and the thin air at 2000 m, each account for 0.1.
-LARGEST_DISAGREEMENT = 0.2
 _PITOT = mavlink.MAV_SYS_STATUS_SENSOR_DIFFERENTIAL_PRESSURE
 
 

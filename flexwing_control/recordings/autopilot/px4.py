@@ -2,22 +2,22 @@
 
 from collections.abc import Mapping
 
-from flexwing_control.hardware.mavlink.autopilots import PX4_BANKS
 from flexwing_control.recordings.servos import Output, Wiring
 
+BANKS = ("PWM_MAIN", "PWM_AUX")
 FIRST_SERVO = 201  # the output function of the first control surface
 SURFACES, OUTPUTS = range(8), range(1, 17)
 
 
 def surface_of(parameters: Mapping[str, float], bank: int, output: int) -> int | None:
     """Return which control surface an output drives, from 0, if it is known to drive one."""
-    surface = parameters.get(f"{PX4_BANKS[bank]}_FUNC{output}", 0) - FIRST_SERVO
+    surface = parameters.get(f"{BANKS[bank]}_FUNC{output}", 0) - FIRST_SERVO
     return int(surface) if surface in SURFACES else None
 
 
 def wiring(parameters: Mapping[str, float], bank: int) -> Wiring:
     """Before release 1.14 a mixer file did the wiring, and no log holds that."""
-    prefix = PX4_BANKS[bank]
+    prefix = BANKS[bank]
 
     def moving_only(axis: str, other: str) -> int | None:
         for output in OUTPUTS:

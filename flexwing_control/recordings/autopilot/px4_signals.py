@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from flexwing_control.hardware.mavlink.wind import LARGEST_VARIANCE
+from flexwing_control.hardware.wind_limits import LARGEST_VARIANCE
 from flexwing_control.recordings.attitudes import attitudes_of, to_world, unit_quaternions
 from flexwing_control.recordings.autopilot import px4
 from flexwing_control.recordings.gathering import offer, require_states
@@ -18,11 +18,31 @@ from flexwing_control.recordings.series import Integers
 from flexwing_control.recordings.servos import Output, calibrate, note_absent_pulses, offer_pulses
 from flexwing_control.recordings.wind import settle_wind
 
-TOPICS = (
-    "vehicle_attitude", "vehicle_angular_velocity", "vehicle_local_position", "vehicle_odometry",
-    "sensor_combined", "actuator_outputs", "actuator_servos", "wind", "wind_estimate", "airspeed",
-    "airspeed_validated", "vehicle_land_detected", "vehicle_attitude_setpoint",
-)  # fmt: skip
+
+def _array(name: str, size: int) -> list[str]:
+    return [f"{name}[{index}]" for index in range(size)]
+
+
+_WIND = ["windspeed_north", "windspeed_east", "variance_north", "variance_east"]
+_ODOMETRY = ["pose_frame", "velocity_frame", *_array("q", 4), *_array("velocity", 3)]
+_ODOMETRY += [*_array("angular_velocity", 3), *_array("position", 3)]
+_USED = {
+    "vehicle_attitude": _array("q", 4),
+    "vehicle_angular_velocity": _array("xyz", 3),
+    "vehicle_local_position": ["vx", "vy", "vz", *"xyz", "v_xy_valid", "xy_valid", "z_valid"],
+    "vehicle_odometry": _ODOMETRY,
+    "sensor_combined": _array("gyro_rad", 3),
+    "actuator_outputs": _array("output", 16),
+    "actuator_servos": _array("control", 8),
+    "wind": [*_WIND, "tas_innov"],
+    "wind_estimate": [*_WIND, "tas_innov"],
+    "airspeed": ["true_airspeed_m_s"],
+    "airspeed_validated": ["true_airspeed_m_s", "airspeed_source", "selected_airspeed_index"],
+    "vehicle_land_detected": ["landed"],
+    "vehicle_attitude_setpoint": _array("q_d", 4),
+}
+#: The topics that are read, and their fields.
+FIELDS = {topic: ["timestamp", "timestamp_sample", *names] for topic, names in _USED.items()}
 #: The topic to ask for, for each signal.
 BEST: dict[SignalName, str] = {
     "attitude": "vehicle_attitude",
@@ -34,7 +54,7 @@ _NED, _BODY = 1, 3  # values of vehicle_odometry's pose_frame and velocity_frame
 
 
 class Px4Topic(NamedTuple):
-    kind: str  # one of TOPICS
+    kind: str  # a key of FIELDS
     source: str
     table: Table
     instance: int = 0
@@ -78,10 +98,7 @@ class Px4Signals:
 
     def _read_odometry(self) -> None:
         """As it has been since release 1.14. A heading that is not from north is left out."""
-        names = ["pose_frame", "velocity_frame", *_array("q", 4)]
-        for name in ("velocity", "angular_velocity", "position"):
-            names += _array(name, 3)
-        for topic, time, (pose, frame, *found) in self._each("vehicle_odometry", *names):
+        for topic, time, (pose, frame, *found) in self._each("vehicle_odometry", *_ODOMETRY):
             turn = unit_quaternions(np.column_stack(found[:4]).astype(float))
             velocity, in_body = np.column_stack(found[4:7]), frame == _BODY
             velocity = np.where(in_body[:, None], to_world(turn, velocity), velocity)
@@ -100,8 +117,7 @@ class Px4Signals:
             self._offer("airspeed", topic, time, speed, measured)
         for topic, time, speed in self._each("airspeed", "true_airspeed_m_s"):
             self._offer("airspeed", topic, time, speed)
-        names = ("windspeed_north", "windspeed_east", "variance_north", "variance_east")
-        estimates = [*self._each("wind", *names), *self._each("wind_estimate", *names, every=True)]
+        estimates = [*self._each("wind", *_WIND), *self._each("wind_estimate", *_WIND, every=True)]
         # Older releases log several estimators. One that fuses the pitot tube is the best.
         estimates.sort(key=lambda it: not np.any(it[0].table.get("tas_innov", 0)))
         is_seen = False
@@ -174,10 +190,6 @@ def _stamps(topic: Px4Topic) -> Integers:
     sampled = stamps(topic.table["timestamp_sample"], MICROSECOND)
     # Some bridges move only the first of the two to the companion computer's clock.
     return np.where(abs(sent - sampled) < 10**9, sampled, sent)
-
-
-def _array(name: str, size: int) -> list[str]:
-    return [f"{name}[{index}]" for index in range(size)]
 
 
 def _attitudes(quaternion: list[Any]) -> Any:

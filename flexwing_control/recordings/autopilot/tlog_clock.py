@@ -9,7 +9,8 @@ from flexwing_control.recordings.log_file import MICROSECOND, MILLISECOND, Table
 
 #: Columns beside a message's fields: where it lies in the file, when it came, and its stamp.
 PLACE, RECEIVED, TIME = "place", "received_ns", "stamp_ns"
-_WRAP_NS = 2**32 * MICROSECOND  # SERVO_OUTPUT_RAW's clock starts again every 72 minutes
+#: SERVO_OUTPUT_RAW's clock starts again every 72 minutes.
+SERVO_CLOCK_WRAP_NS = 2**32 * MICROSECOND
 
 
 def stamp_tables(tables: Mapping[str, Table]) -> int:
@@ -36,7 +37,9 @@ def stamp_tables(tables: Mapping[str, Table]) -> int:
             time = boot[last]
         elif name == "SERVO_OUTPUT_RAW":
             own = stamps(table["time_usec"], MICROSECOND)
-            own += np.rint((time - own) / _WRAP_NS).astype(np.int64) * _WRAP_NS
+            own += (
+                np.rint((time - own) / SERVO_CLOCK_WRAP_NS).astype(np.int64) * SERVO_CLOCK_WRAP_NS
+            )
             time = np.where(abs(own - time) < RESTART_NS, own, time)
         table[TIME] = time + shift[last]
     return int(restarted.sum())

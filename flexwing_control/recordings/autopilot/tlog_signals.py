@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from flexwing_control.hardware.mavlink.autopilots import KEEPS_PITCH_TRIM
-from flexwing_control.hardware.mavlink.wind import LARGEST_VARIANCE
 from flexwing_control.hardware.mavlink.wire import mavlink
+from flexwing_control.hardware.wind_limits import LARGEST_VARIANCE
 from flexwing_control.recordings.attitudes import wrapped
-from flexwing_control.recordings.autopilot import ardupilot, px4
+from flexwing_control.recordings.autopilot import ardupilot, px4, streams
 from flexwing_control.recordings.autopilot.tlog_clock import TIME, stamp_tables
 from flexwing_control.recordings.gathering import offer, require_states
 from flexwing_control.recordings.log_file import Table, fields
-from flexwing_control.recordings.record import FlightLog, SignalName
+from flexwing_control.recordings.record import FlightLog
 from flexwing_control.recordings.servos import calibrate, note_absent_pulses, offer_pulses
 from flexwing_control.recordings.wind import settle_wind
 
@@ -23,14 +23,6 @@ MESSAGES = (
     "VFR_HUD", "SYS_STATUS", "HEARTBEAT", "EXTENDED_SYS_STATE", "NAV_CONTROLLER_OUTPUT",
     "PARAM_VALUE",
 )  # fmt: skip
-#: The stream of each signal: ArduPilot's group, and the message.
-STREAMS: dict[SignalName, tuple[str, str]] = {
-    "attitude": ("EXTRA1", "ATTITUDE"),
-    "rates": ("EXTRA1", "ATTITUDE"),
-    "velocity": ("POSITION", "LOCAL_POSITION_NED"),
-    "servos": ("RC_CHAN", "SERVO_OUTPUT_RAW"),
-}
-ADVISED_RATE = 50  # Hz, the most that ArduPilot's stream parameters allow
 EARTH_RADIUS = 6_378_137.0  # m
 _PITOT = mavlink.MAV_SYS_STATUS_SENSOR_DIFFERENTIAL_PRESSURE
 _NOT_WINGED = ("ROTOR", "COPTER", "ROVER", "BOAT", "SUBMARINE")
@@ -42,7 +34,7 @@ def read_signals(log: FlightLog, tables: dict[str, Table], given: Mapping[str, A
     heartbeat = tables.get("HEARTBEAT", {})
     is_px4 = mavlink.MAV_AUTOPILOT_PX4 in heartbeat.get("autopilot", ())
     parameters = _parameters(tables.get("PARAM_VALUE"), is_px4)
-    mends = {name: _mend(*stream, is_px4, parameters) for name, stream in STREAMS.items()}
+    mends = {name: streams.mend(name, is_px4, parameters) for name in streams.STREAMS}
     if found := fields(tables.get("ATTITUDE"), TIME, "roll", "pitch", "yaw"):
         time, roll, pitch, heading = found
         attitude = [roll, pitch.astype(float) + _pitch_trim(log, parameters), wrapped(heading)]
@@ -68,22 +60,6 @@ def read_signals(log: FlightLog, tables: dict[str, Table], given: Mapping[str, A
         offer_pulses(log, "SERVO_OUTPUT_RAW", time, pulses, mends["servos"])
     note_absent_pulses(log, mends["servos"])
     return log
-
-
-def _mend(group: str, message: str, is_px4: bool, parameters: Mapping[str, float]) -> str:
-    if is_px4:
-        return (
-            f"run `mavlink stream -d DEVICE -s {message} -r {ADVISED_RATE}` on the autopilot, "
-            "or use the .ulg from its card"
-        )
-    old, new = f"SRn_{group}", f"MAVn_{group}"
-    name = f"{new} ({old} before ArduPlane 4.7)"
-    if f"SR0_{group}" in parameters or f"MAV1_{group}" in parameters:
-        name = old if f"SR0_{group}" in parameters else new
-    return (
-        f"set {name} to {ADVISED_RATE} for the ground station's port n, "
-        "or use the .BIN from the autopilot's card"
-    )
 
 
 def _parameters(table: Table | None, is_px4: bool) -> dict[str, float]:

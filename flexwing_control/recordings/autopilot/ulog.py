@@ -10,7 +10,7 @@ from typing import Any
 from pyulog import ULog
 
 from flexwing_control.errors import InputError
-from flexwing_control.recordings.autopilot.px4_signals import TOPICS, Px4Signals, Px4Topic
+from flexwing_control.recordings.autopilot.px4_signals import FIELDS, Px4Signals, Px4Topic
 from flexwing_control.recordings.log_file import MICROSECOND, LogFile, stamps
 from flexwing_control.recordings.record import FlightLog
 
@@ -28,7 +28,7 @@ class Ulog(LogFile):
         self._load(None)
 
     def flight(self, given: Mapping[str, Any]) -> FlightLog:
-        ulog = self._load(TOPICS)
+        ulog = self._load(list(FIELDS))
         topics = [Px4Topic(it.name, _name(it), it.data, it.multi_id) for it in ulog.data_list]
         parameters = {
             name: value

@@ -16,7 +16,13 @@ from mcap.records import Channel, Chunk, Header, McapRecord, Message, Schema, St
 from mcap.stream_reader import MAGIC_SIZE, StreamReader, breakup_chunk
 
 from flexwing_control.errors import InputError
-from flexwing_control.recordings.bag.limits import MAX_CHUNK, DamageError, Expander, too_large
+from flexwing_control.recordings.bag.limits import (
+    MAX_CHUNK,
+    MAX_DEFINITION,
+    DamageError,
+    Expander,
+    too_large,
+)
 from flexwing_control.recordings.bag.storage import Record, Storage, Topic
 
 MAGIC = b"\x89MCAP"
@@ -28,7 +34,7 @@ _UNREADABLE = (McapError, DamageError, struct.error, ValueError, OverflowError, 
 class McapFile(Storage):
     def records(self) -> Iterator[Record]:
         self._expander = Expander()
-        self._types: dict[int, str] = {}
+        self._schemas: dict[int, Schema] = {}
         self._topics: dict[int, Topic] = {}
         self._is_ours = False
         topics, orphans = self._topics, 0
@@ -112,10 +118,13 @@ class McapFile(Storage):
 
     def _note(self, record: McapRecord) -> None:
         if isinstance(record, Schema):
-            self._types[record.id] = record.name
+            self._schemas[record.id] = record
         elif isinstance(record, Channel):
-            type_name = self._types.get(record.schema_id, "unknown")
-            self._topics[record.id] = self.topic_named(record.topic, type_name)
+            schema = self._schemas.get(record.schema_id)
+            topic = self.topic_named(record.topic, schema.name if schema else "unknown")
+            self._topics[record.id] = topic
+            if schema and 0 < len(schema.data) <= MAX_DEFINITION:
+                topic.definition = schema.data.decode(errors="replace")
         elif isinstance(record, Statistics):
             self.declared = record.message_count
         elif isinstance(record, Header):

@@ -12,7 +12,7 @@ from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from flexwing_control.recordings.bag.limits import MAX_MESSAGE, too_large
+from flexwing_control.recordings.bag.limits import MAX_DEFINITION, MAX_MESSAGE, too_large
 from flexwing_control.recordings.bag.storage import Record, Storage, Topic
 
 MAGIC = b"SQLite format 3\0"
@@ -20,6 +20,10 @@ _TABLE_LEAF = b"\x0d"  # the first byte of a page that holds rows
 _MESSAGES = """
     SELECT rowid, topic_id, timestamp, length(data), CASE WHEN length(data) <= ? THEN data END
     FROM messages WHERE rowid > ? ORDER BY rowid
+"""
+_DEFINITIONS = """
+    SELECT topic_type, encoded_message_definition FROM message_definitions
+    WHERE length(encoded_message_definition) <= ?
 """
 _UNREADABLE = (sqlite3.Error, UnicodeDecodeError)
 
@@ -67,6 +71,10 @@ class SqliteFile(Storage):
             raise sqlite3.DatabaseError("it lacks the tables of a bag")
         for number, name, type_name in database.execute("SELECT id, name, type FROM topics"):
             self._topics[number] = self.topic_named(str(name), str(type_name))
+        with suppress(*_UNREADABLE):  # Humble writes no such table
+            definitions = dict(database.execute(_DEFINITIONS, (MAX_DEFINITION,)))
+            for topic in self._topics.values():
+                topic.definition = str(definitions.get(topic.type) or topic.definition)
 
     def _rows(self, database: sqlite3.Connection) -> Iterator[Record]:
         with closing(database.execute(_MESSAGES, (MAX_MESSAGE, self._last_row))) as rows:

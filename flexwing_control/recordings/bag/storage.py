@@ -13,6 +13,7 @@ class Topic:
     count: int = 0  # of the messages read so far
     first_ns: int = 0
     last_ns: int = 0
+    definition: str = ""  # of its type, if the bag holds that
 
     @property
     def rate(self) -> float | None:
