@@ -14,8 +14,10 @@ sim: .venv/flies
 test: .venv/develops
 	.venv/bin/pytest -n 2 --dist worksteal --timeout 600 $(ARGS)
 
+# The fault matrix's second firmware differs from its first only in MAVLink, and not in ROS.
 test-jazzy: .venv-jazzy/flies
-	.venv-jazzy/bin/pytest -n 2 --dist worksteal --timeout 600 -m ros $(ARGS)
+	.venv-jazzy/bin/pytest -n 2 --dist worksteal --timeout 600 -m ros \
+		--deselect 'test/system/test_fault_matrix.py::test_fault[px4' $(ARGS)
 
 lint: .venv/develops
 	.venv/bin/ruff check .

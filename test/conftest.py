@@ -18,6 +18,8 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "ros" in item.fixturenames:
             item.add_marker(pytest.mark.ros)
+        if item.get_closest_marker("ros"):
+            item.add_marker(pytest.mark.real_time)
 
 
 @pytest.fixture(scope="session")

@@ -15,6 +15,8 @@ from worker_jobs import finished, is_running, wait_for
 from flexwing_control.process import worker as worker_module
 from flexwing_control.process.worker import Worker
 
+pytestmark = pytest.mark.real_time
+
 
 @pytest.fixture
 def start(monkeypatch):

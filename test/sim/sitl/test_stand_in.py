@@ -153,6 +153,7 @@ def test_a_firmware_that_fails_is_named_and_cleared_up(tmp_path, habits, words):
     assert is_gone(tmp_path)
 
 
+@pytest.mark.real_time
 def test_a_firmware_that_never_answers_is_given_up(tmp_path, monkeypatch):
     def once_it_runs():
         return wait_for(lambda: stand_in.given(tmp_path))
