@@ -12,22 +12,20 @@ from typing import TextIO
 from flexwing_control.cli.link_options import add_config_flags
 from flexwing_control.cli.main import INTERRUPTED
 from flexwing_control.cli.output import print_json
+from flexwing_control.cli.simulated_autopilot import launched, make_autopilot
 from flexwing_control.errors import InputError
 from flexwing_control.hardware.mavlink.port import Port
 from flexwing_control.launching import hardware_graph
 from flexwing_control.launching.graph import OPTION_HELP, FlightOptions
 from flexwing_control.process.stopping import stop_signals
 from flexwing_control.settings.connection import parse_connection
-from flexwing_control.settings.table import Values
 from flexwing_control.signals import BAR_JOINTS, STATE_NAMES
-from flexwing_control.sim.emulator.autopilot import EmulatedAutopilot
 from flexwing_control.sim.emulator.faults import CONDITIONS
 from flexwing_control.sim.emulator.firmware import FIRMWARES
 from flexwing_control.sim.emulator.interface import SimulatedAutopilot
 from flexwing_control.sim.emulator.pilot import PILOTS
 from flexwing_control.sim.emulator.real_time import EmulatedFlight
 from flexwing_control.sim.emulator.terminal import PseudoTerminal
-from flexwing_control.sim.sitl.autopilot import SitlAutopilot
 from flexwing_control.sim.sitl.simulator import Interrupted
 
 TRUTH_COLUMNS = (
@@ -70,7 +68,7 @@ def run(args: argparse.Namespace) -> int:
     config = hardware_graph.hardware_config(options)
     link = hardware_graph.link_settings(config, args.connection)
     glider = hardware_graph.glider_settings(options, config, link)
-    autopilot = _make(args, glider, link)
+    autopilot = make_autopilot(args.sitl, glider, link, args.firmware, args.pilot, args.hold)
     for assignment in args.set:
         _assign(autopilot, assignment)
     flight = EmulatedFlight(autopilot, glider["duration"])
@@ -80,14 +78,11 @@ def run(args: argparse.Namespace) -> int:
         wire = _open(args.connection)
         stack.enter_context(closing(wire))
         truth = stack.enter_context(open(args.truth, "x", buffering=1)) if args.truth else None
-        doing = f"Emulating {args.firmware}"
-        if isinstance(autopilot, SitlAutopilot):
-            stack.callback(autopilot.close)
-            try:
-                autopilot.launch(lambda: not caught)
-            except Interrupted:
-                return INTERRUPTED
-            doing = f"Flying {autopilot.ground_station.version}"
+        try:
+            version = stack.enter_context(launched(autopilot, lambda: not caught))
+        except Interrupted:
+            return INTERRUPTED
+        doing = f"Flying {version}" if version else f"Emulating {args.firmware}"
         if truth:
             print(*TRUTH_COLUMNS, sep=",", file=truth)
         print(f"{doing} on {args.connection}.", file=sys.stderr)
@@ -108,15 +103,6 @@ def run(args: argparse.Namespace) -> int:
     else:
         print("Flew {time_s:g} s: {ticks} states, {missed} unanswered.".format(**summary))
     return 0
-
-
-def _make(args: argparse.Namespace, glider: Values, link: Values) -> SimulatedAutopilot:
-    if args.sitl is None:
-        return EmulatedAutopilot(glider, link, args.firmware, args.pilot, args.hold)
-    if args.firmware != "arduplane":
-        raise InputError(f"sitl: it runs ArduPlane, so leave out --firmware {args.firmware}")
-    parameters = hardware_graph.shipped_file(hardware_graph.FIRMWARE_PARAMETERS)
-    return SitlAutopilot(args.sitl, parameters, glider, link, args.pilot, args.hold)
 
 
 def _open(connection: str) -> Port | PseudoTerminal:

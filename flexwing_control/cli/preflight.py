@@ -42,9 +42,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     options = FlightOptions(config=args.config, namespace=args.namespace)
-    nodes = hardware_graph.describe_hardware(options, args.connection)
+    config = hardware_graph.hardware_config(options)
+    nodes = hardware_graph.describe_hardware(options, args.connection, config=config)
     settings, controller = (node.parameters for node in nodes[:2])
-    margins = StartingMargins(hardware_graph.hardware_config(options), controller)
+    margins = StartingMargins(config, controller)
     patience = WAIT.coerce(args.wait)
     with stop_signals() as caught, closing(Port(settings["connection"])) as port:
         link = MavlinkLink(settings, port.write)

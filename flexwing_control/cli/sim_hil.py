@@ -13,16 +13,15 @@ from typing import Any
 from flexwing_control.cli.main import INTERRUPTED
 from flexwing_control.cli.sim_display import StatusLine, report
 from flexwing_control.cli.sim_ros import prepare_ros, stop_signals
+from flexwing_control.cli.simulated_autopilot import launched, make_autopilot
 from flexwing_control.errors import InputError
 from flexwing_control.hardware.mavlink.port import Port
 from flexwing_control.launching import hardware_graph
 from flexwing_control.launching.graph import FlightOptions
 from flexwing_control.launching.processes import NodeProcesses
 from flexwing_control.settings.node_spec import NodeSpec
-from flexwing_control.sim.emulator.autopilot import EmulatedAutopilot
 from flexwing_control.sim.emulator.real_time import EmulatedFlight
 from flexwing_control.sim.metrics import score_flight
-from flexwing_control.sim.sitl.autopilot import SitlAutopilot
 from flexwing_control.sim.sitl.simulator import Interrupted
 
 DEFAULT_DURATION = 30.0  # s
@@ -39,28 +38,20 @@ def run(args: argparse.Namespace, options: FlightOptions) -> int:
     if options.duration is None and "duration" not in config["plant_node"]:
         options = replace(options, duration=DEFAULT_DURATION)
     ours, theirs = hardware_graph.loopback_pair()
-    nodes = hardware_graph.describe_hardware(options, ours, emulated=True)
+    nodes = hardware_graph.describe_hardware(options, ours, emulated=True, config=config)
     nodes[:2] = [replace(node, ends_flight=True) for node in nodes[:2]]  # nobody restarts them here
     link = nodes[0].parameters
     glider = hardware_graph.glider_settings(options, config, link)
     prepare_ros(args.network)
-    if args.sitl is None:
-        flight = EmulatedFlight(EmulatedAutopilot(glider, link, hold=True), glider["duration"])
-        with stop_signals() as caught:
-            result = _fly(nodes, flight, theirs, caught)
-        return report(result, args.json)
-
-    parameters = hardware_graph.shipped_file(hardware_graph.FIRMWARE_PARAMETERS)
-    autopilot = SitlAutopilot(args.sitl, parameters, glider, link, hold=True)
-    with stop_signals() as caught, closing(autopilot):
-        try:
-            autopilot.launch(lambda: not caught)
-        except Interrupted:
-            return INTERRUPTED
-        version = autopilot.ground_station.version
-        print(f"{version} is armed, and the glider is on tow.", file=sys.stderr)
-        result = _fly(nodes, EmulatedFlight(autopilot, glider["duration"]), theirs, caught)
-    return report(result | {"firmware": version}, args.json)
+    autopilot = make_autopilot(args.sitl, glider, link, hold=True)
+    try:
+        with stop_signals() as caught, launched(autopilot, lambda: not caught) as version:
+            if version:
+                print(f"{version} is armed, and the glider is on tow.", file=sys.stderr)
+            result = _fly(nodes, EmulatedFlight(autopilot, glider["duration"]), theirs, caught)
+    except Interrupted:
+        return INTERRUPTED
+    return report(result | ({"firmware": version} if version else {}), args.json)
 
 
 def _fly(

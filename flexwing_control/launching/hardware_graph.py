@@ -19,7 +19,7 @@ from flexwing_control.launching.graph import (
 from flexwing_control.settings.connection import FORMS
 from flexwing_control.settings.node_spec import NodeSpec
 from flexwing_control.settings.table import Parameter, Values
-from flexwing_control.sim.sitl.simulator import find_binary
+from flexwing_control.sim.sitl.binary import find_binary
 
 BASE_CONFIG = "config/hardware.yaml"
 FIRMWARE_PARAMETERS = "config/arduplane.param"
@@ -36,19 +36,26 @@ LAUNCH_HELP = {
 
 
 def describe_hardware(
-    options: FlightOptions, connection: str | None = None, emulated: bool = False
+    options: FlightOptions,
+    connection: str | None = None,
+    emulated: bool = False,
+    config: dict[str, Values] | None = None,
 ) -> list[NodeSpec]:
     """Return the nodes in the order in which to stop them. None of them engages.
 
     An ``emulated`` link marks its states as simulated, and the controller answers no others.
+    Give ``config`` if it has been read already.
     """
-    config = hardware_config(options)
+    config = dict(config or hardware_config(options))
     if emulated:
         # A simulated flight goes straight on for kilometres, with nobody to keep it in sight.
         config["mavlink_node"] = (
             {"max_distance": 0.0} | config["mavlink_node"] | {"simulated": True}
         )
-        config["controller_node"] |= {"simulated": True, "hardware": True}
+        config["controller_node"] = config["controller_node"] | {
+            "simulated": True,
+            "hardware": True,
+        }
     link = link_settings(config, connection)
     flags = given(learner=options.learner, seed=options.seed, riccati=options.riccati)
     controller = settings.resolve(
@@ -79,8 +86,9 @@ def describe_launch(arguments: Mapping[str, str]) -> list[NodeSpec]:
         return describe_hardware(options, connection)
 
     ours, theirs = loopback_pair()
-    nodes = describe_hardware(options, ours, emulated=True)
-    glider = glider_settings(options, hardware_config(options), nodes[0].parameters)
+    config = hardware_config(options)
+    nodes = describe_hardware(options, ours, emulated=True, config=config)
+    glider = glider_settings(options, config, nodes[0].parameters)
     namespace = options.absolute_namespace
     passed = given(config=options.config, seed=options.seed, duration=options.duration)
     passed |= given(connection=theirs, namespace=namespace, sitl=sitl and find_binary(sitl))

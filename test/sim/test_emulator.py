@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 import pytest
+from firmware_delays import with_firmware
 from hil_bench import NOISELESS, Bench
 
 from flexwing_control import InputError
 from flexwing_control.hardware.mavlink.wire import Codec, mavlink
-from flexwing_control.sim.emulator.delays import with_firmware
 from flexwing_control.sim.flight import make_plant
 from flexwing_control.sim.true_loop import true_loop
 

@@ -15,12 +15,13 @@ from flexwing_control.settings.table import Parameter
 from flexwing_control.sim.emulator.faults import Channel
 from flexwing_control.sim.emulator.pilot import ScriptedPilot
 from flexwing_control.sim.emulator.radio import POSITIONS, Radio
+from flexwing_control.sim.sitl.binary import find_binary
 from flexwing_control.sim.sitl.conditions import StagedConditions
 from flexwing_control.sim.sitl.ground_station import GroundStation
 from flexwing_control.sim.sitl.override_watch import OverrideWatch
 from flexwing_control.sim.sitl.parameters import firmware_parameters, read_parameter_file
 from flexwing_control.sim.sitl.physics import Physics
-from flexwing_control.sim.sitl.simulator import Interrupted, Simulator, find_binary
+from flexwing_control.sim.sitl.simulator import Interrupted, Simulator
 
 #: In s. The firmware finds its sensors' sample rates while it is disarmed, and tunes its filters.
 LEAST_REST = 25.0

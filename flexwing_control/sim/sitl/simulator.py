@@ -32,17 +32,6 @@ class Interrupted(Exception):
     """The owner asked to stop while the firmware was being waited for."""
 
 
-def find_binary(path: str) -> Path:
-    binary = Path(path).expanduser().absolute()
-    if not binary.exists():
-        raise InputError(f"sitl: {path} does not exist")
-    if not binary.is_file():
-        raise InputError(f"sitl: {path} is not a file; name the arduplane binary itself")
-    if not os.access(binary, os.X_OK):
-        raise InputError(f"sitl: {path} is not executable")
-    return binary
-
-
 class SerialPort:
     """One of the firmware's serial ports, which it connects to us when it gets round to it."""
 

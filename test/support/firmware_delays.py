@@ -1,9 +1,5 @@
 """The delays that ArduPlane adds with its default filters, as settings of a plant."""
 
-from collections.abc import Mapping
-from typing import Any
-
-from flexwing_control.settings.table import Values
 from flexwing_control.sim.emulator.estimator import ESTIMATE_LAG, FILTER_LAG
 from flexwing_control.sim.emulator.firmware.arduplane import (
     GYRO_CORNER,
@@ -12,7 +8,7 @@ from flexwing_control.sim.emulator.firmware.arduplane import (
 )
 
 
-def with_firmware(plant: Mapping[str, Any]) -> Values:
+def with_firmware(plant):
     """Return the plant whose true loop is the one flown behind the autopilot."""
     lags = dict.fromkeys(("velocity", "attitude", "heading"), ESTIMATE_LAG)
     lags["rate"] = ESTIMATE_LAG + FILTER_LAG / GYRO_CORNER
