@@ -182,7 +182,7 @@ def transmitter(args):
     print("| Receiver | Moving channel | Link lets go (s) | Failsafe (s) |\n|---|---|---|---|")
     for receiver, channel in (("low", 0), ("silent", 0), ("silent", 6), ("hold", 6)):
         link = {"transmitter.moving_channel": channel}
-        conditions = {"receiver": receiver, "moving_channel": channel, "rssi": False}
+        conditions = {"receiver": receiver, "moving_channel": channel}
         with open_rig(args, args.first, link, conditions, learner="fixed") as rig:
             # The odd times spread the losses over the firmware's slower tasks.
             times = [lose_transmitter(rig, 2 + 0.037 * n) for n in range(args.seeds)]

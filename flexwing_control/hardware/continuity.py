@@ -2,7 +2,8 @@
 
 An aircraft cannot change its heading or velocity in one sample, so such a step is the estimator's.
 It is taken out of the state at once, and then let in slowly, since the new estimate is usually the
-better one. Roll and pitch are never touched: the envelopes must see them as they are.
+better one. The envelopes must see the estimate as it is, so roll and pitch are never touched, and
+the controller is told what is withheld of the velocity.
 """
 
 import math
@@ -10,6 +11,7 @@ from collections import deque
 from collections.abc import Sequence
 from operator import add
 
+from flexwing_control.control.flight.link_status import NOTHING_WITHHELD
 from flexwing_control.hardware.frames import state_parts, state_vector
 from flexwing_control.signals import NANOSECONDS, wrap_angle
 
@@ -49,6 +51,8 @@ class Continuity:
     def __init__(self) -> None:
         #: What is being faded in, if anything is.
         self.step = ""
+        #: Of u, v and w in the last state. It is rounded, so that it seldom changes.
+        self.withheld_velocity = NOTHING_WITHHELD
         self._heading_test = _StepTest(least=0.03, fastest=0.5)  # rad, and rad/s of gyro error
         self._velocity_test = _StepTest(least=1.0, fastest=20.0)  # m/s, and 2 g
         self._previous: Sequence[float] | None = None
@@ -64,10 +68,11 @@ class Continuity:
         if previous and 0 < elapsed <= LONGEST_GAP:
             self._withhold_step(now, _unexplained_change(previous, state, elapsed), elapsed, cause)
         if now - self._stepped_at > NOTICE + FADE_TIME:
-            self.step = ""
+            self.step, self.withheld_velocity = "", NOTHING_WITHHELD
             return state
         velocity, rates, (roll, pitch, heading) = state_parts(state)
         *speeds, turn = self._still_withheld(now)
+        self.withheld_velocity = tuple(round(speed, 1) for speed in speeds)
         smooth = [whole - part for whole, part in zip(velocity, speeds, strict=True)]
         return state_vector(smooth, rates, (roll, pitch, wrap_angle(heading - turn)))
 

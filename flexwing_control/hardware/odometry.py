@@ -41,7 +41,8 @@ class OdometryLink:
         faults = {Fault.LINK_ERROR: self.node_error} if self.node_error else {}
         if step := self._continuity.step or self.trimmer.step:
             faults[Fault.ESTIMATE_STEP] = step
-        return LinkStatus(faults, self.trimmer.values, self.trimmer.is_captured)
+        status = LinkStatus(faults, self.trimmer.values, self.trimmer.is_captured)
+        return status._replace(withheld_velocity=self._continuity.withheld_velocity)
 
     def take_odometry(self, odometry: Any, stamp_ns: int, now: float) -> Sample | None:
         """Return the sample to publish, if one is due."""

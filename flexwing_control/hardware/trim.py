@@ -23,10 +23,10 @@ LARGEST_SPREAD = {
     "v": 2.0, "p": 0.15, "r": 0.1, "phi": 0.12, "psi": math.inf,
 }  # fmt: skip
 CALM_SPREAD = 0.2  # m/s; above it, the mean of v is that of the gusts and not the aircraft's own
-#: Samples withheld at a capture. Two, so that no jitter in the stamps can hide the gap.
+#: The deviations jump at a capture, so the link forbids learning for this long, in s.
+CHANGE_TIME, NEW_TRIM = 0.5, "a new trim"
+#: That word goes on another topic than the states. Withholding this many gives it a head start.
 SKIPPED = 2
-NEW_TRIM = "a new trim"
-CHANGE_TIME = 0.5  # s after a capture in which nothing is learned, since a learner may bridge a gap
 
 
 class Trimmer:
@@ -56,10 +56,7 @@ class Trimmer:
     def sample(
         self, now: float, stamp_ns: int, state: Sequence[float], bar: Sequence[float] | None
     ) -> Sample | None:
-        """Return the sample to publish, or None while a new trim takes over.
-
-        The deviations jump at a capture. The gap keeps a learner from taking that for dynamics.
-        """
+        """Return the sample to publish, or None while a new trim takes over."""
         self.stamp_ns = stamp_ns
         self.step = NEW_TRIM if now - self._captured_at < CHANGE_TIME else ""
         if math.isfinite(sum(state) + sum(bar or ())):

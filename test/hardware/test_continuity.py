@@ -50,6 +50,18 @@ def test_nor_is_one_that_comes_in_two_steps():
     assert smoothed([state()] * 50 + [state(u=7.0), state(u=3.0)])[-1] == state(u=3.0)
 
 
+def test_what_is_withheld_of_a_smaller_step_is_told_until_it_has_come_in():
+    continuity, told = Continuity(), set()
+    for tick in range(600):
+        estimate = state(u=10.8 - 4.0 * (tick >= 50), w=1.0 * (tick >= 50))
+        u, w, *_ = continuity.smooth(tick / 50, tick * 20_000_000, estimate)
+        withheld = continuity.withheld_velocity
+        assert [u + withheld[0], w + withheld[2]] == pytest.approx(estimate[:2], abs=0.051)
+        told.add(withheld)
+    assert continuity.withheld_velocity == (0, 0, 0)
+    assert len(told) < 60
+
+
 def test_a_spike_that_is_passed_on_is_not_prolonged():
     spiked = [*[state()] * 50, state(u=5.7), state(u=10.6)]
     assert smoothed(spiked) == spiked

@@ -97,6 +97,7 @@ def test_a_good_autopilot_passes_everything_and_the_servos_move_only_when_asked(
         ("arduplane", {"SERVO1_FUNCTION": 1, "SERVO2_FUNCTION": 77, "RC2_REVERSED": 1}),
         ("arduplane", {"THR_FAILSAFE": 2, "FS_SHORT_ACTN": 3, "SERVO1_REVERSED": 1}),
         ("arduplane", {"RC1_MIN": 982, "SERVO2_TRIM": 1520, "RC2_MAX": 1900, "SERVO2_MAX": 1900}),
+        ("arduplane", {"THR_FS_VALUE": 900}),
         ("px4", {"COM_RC_IN_MODE": 3, "COM_RC_LOSS_T": 5, "NAV_RCL_ACT": 0}),
         ("px4", {"FW_MAN_P_SC": 0.8, "FW_MAN_R_SC": 2, "TRIM_PITCH": -0.1, "TRIM_ROLL": 0.1}),
         ("px4", {"PWM_MAIN_MIN1": 1100, "PWM_MAIN_MAX2": 1900}),
@@ -107,6 +108,29 @@ def test_each_wrong_parameter_fails_with_its_value_and_a_mend(kind, wrong):
     assert bench.problems == dict.fromkeys(wrong, ERROR)
     for name, value in wrong.items():
         assert bench.text(name).startswith(f"{name} is {value}: ")
+
+
+@pytest.mark.parametrize(
+    ("set_up", "subject", "words"),
+    [
+        ({"RCMAP_THROTTLE": 7}, "RCMAP_THROTTLE", "a channel that the link does not use"),
+        ({"RCMAP_THROTTLE": 1}, "RCMAP_THROTTLE", "a channel that the link does not use"),
+        ({"RCMAP_THROTTLE": 99}, "RCMAP_THROTTLE", "a channel that the link does not use"),
+        ({"RC3_MIN": 940}, "THR_FS_VALUE", "from 925 to below RC3_MIN"),
+        ({"RC3_REVERSED": 1}, "THR_FS_VALUE", "above RC3_MAX"),
+        ({"RC4_MIN": 900, "link": {"servo.channel": [2, 3]}}, "THR_FS_VALUE", "below RC4_MIN"),
+    ],
+)
+def test_a_throttle_that_cannot_start_the_failsafe_or_does_so_by_the_stick_fails(
+    set_up, subject, words
+):
+    bench = Checked(**set_up)
+    assert bench.problems[subject] == ERROR
+    assert words in bench.text(subject)
+
+
+def test_a_reversed_throttle_passes_with_a_threshold_above_its_travel():
+    assert not Checked(RC3_REVERSED=1, THR_FS_VALUE=2050).problems
 
 
 def test_what_does_no_harm_is_left_alone():
@@ -174,8 +198,9 @@ def test_a_parameter_that_was_read_as_right_is_never_blamed(kind, set_up, cause)
     findings = [*bench.findings, *bench.tests.move_servos()]
     complaints = "\n".join(finding.text for finding in findings if finding.level)
     assert cause in complaints
-    for rule in rules(bench.link.vehicle.autopilot, bench.link.settings):
-        if rule.judge(bench.autopilot.firmware.parameters).level == OK:
+    values = bench.autopilot.firmware.parameters
+    for rule in rules(bench.link.vehicle.autopilot, bench.link.settings, values):
+        if rule.judge(values).level == OK:
             assert not any(name in complaints for name in rule.names)
 
 
@@ -247,16 +272,18 @@ MOVING = {"link": {"transmitter.moving_channel": 6}}
     ("kind", "set_up", "level", "words"),
     [
         ("arduplane", {"rssi": False}, OK, "failsafe values"),
-        ("arduplane", {"receiver": "silent"}, OK, "RSSI"),
+        ("arduplane", {"receiver": "silent", "rssi": True}, OK, "RSSI"),
         ("arduplane", {"receiver": "silent", "rssi": False} | MOVING, OK, "stopped moving"),
-        ("arduplane", {"receiver": "silent", "rssi": False}, ERROR, "would fly away"),
-        ("arduplane", {"receiver": "hold"}, ERROR, "no failsafe took over"),
+        ("arduplane", {"receiver": "silent"}, ERROR, "would fly away"),
+        ("arduplane", {"receiver": "hold", "rssi": True}, ERROR, "no failsafe took over"),
+        ("arduplane", {"receiver": "switch"}, ERROR, "send below 950 µs on channel 3"),
+        ("arduplane", {"RCMAP_THROTTLE": 4}, ERROR, "send below 950 µs on channel 4"),
         ("arduplane", {"receiver": "hold", "rssi": False}, ERROR, "no loss of the transmitter"),
         ("arduplane", {"THR_FAILSAFE": 0}, ERROR, "first mend what failed: THR_FAILSAFE"),
         ("arduplane", {"FS_SHORT_ACTN": 3, "FS_LONG_TIMEOUT": 3}, WARN, "slow"),
         ("arduplane", {"MAV_GCS_SYSID": 7}, ERROR, "not run"),
         ("px4", {"receiver": "silent", "rssi": False}, OK, "no RC_CHANNELS"),
-        ("px4", {"receiver": "hold"}, OK, "RSSI is no longer reported"),
+        ("px4", {"receiver": "hold", "rssi": True}, OK, "RSSI is no longer reported"),
         ("px4", {"receiver": "hold", "rssi": False}, ERROR, "would fly away"),
     ],
 )

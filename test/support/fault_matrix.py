@@ -30,6 +30,8 @@ def make_rig(ros, firmware="arduplane", *flags):
     controller = {"learning_file": str(ros.folder / "learning.json"), "apply_gains": False}
     config = {"controller_node": controller | starting_gains(R=3.0)}
     bag = str(ros.folder / "bag")
+    if "--sitl" not in flags:  # whose receiver has no RSSI to report
+        flags += ("--set", "rssi=true")
     return Rig(ros, "--firmware", firmware, *flags, config=config, riccati=True, record=bag)
 
 

@@ -36,6 +36,13 @@ def test_a_step_neither_kicks_the_bar_nor_is_learned_from(kind, step):
     assert rig.run(0.04)[-1].state[-1] == pytest.approx(heading, abs=0.01)
 
 
+def test_a_step_beyond_the_hard_envelope_hands_back_before_it_has_been_faded_in():
+    rig = Flown(link=SLOW, plant=NEARLY_STILL)
+    rig.inject(wind_step=-9.0)
+    assert rig.time_to_hand_back() < 1.5
+    assert "overspeed" in rig.refusal()
+
+
 @both
 def test_without_gps_it_flies_on_but_learns_nothing_and_the_fix_returns_gently(kind):
     rig = Flown(kind, link=SLOW, plant=NEARLY_STILL)

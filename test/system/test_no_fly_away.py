@@ -69,8 +69,27 @@ def test_a_receiver_that_holds_its_channels_ends_in_the_fallback(kind, moving_ch
     assert fault in raised(rig)
 
 
+@pytest.mark.parametrize("moving_channel", [0, 9])
+def test_a_failsafe_that_lowers_only_the_switch_ends_in_the_fallback(kind, moving_channel):
+    conditions = {"receiver": "switch", "rssi": not moving_channel}
+    rig = Flown(kind, None, conditions, link=RTL | {"transmitter.moving_channel": moving_channel})
+    rig.inject(transmitter=False)
+    assert rig.fly(1.5).autopilot.firmware.mode == "RTL"
+
+
+@pytest.mark.parametrize("is_steering", [False, True])
+def test_a_pilot_who_takes_over_is_not_taken_for_such_a_failsafe(kind, is_steering):
+    """Still sticks prove nothing, and sticks that move outweigh a sign of loss."""
+    rig = Flown(kind, link=RTL | {"transmitter.moving_channel": 9})
+    rig.inject(takeover=True, stick="centred", moving_channel=0 if is_steering else 9)
+    for stick in ("left", "right") * 3:
+        rig.fly(0.4).inject(stick=stick if is_steering else "centred")
+    assert bool(rig.link.transmitter_loss(rig.now)) == is_steering
+    assert rig.autopilot.firmware.mode == "MANUAL"
+
+
 def test_a_brief_fade_and_a_lossy_link_are_no_lost_transmitter(kind):
-    conditions = {"receiver": "hold", "moving_channel": 9}
+    conditions = {"receiver": "hold", "rssi": True, "moving_channel": 9}
     rig = Flown(kind, None, conditions, link=SLOW | {"transmitter.moving_channel": 9})
     rig.inject(transmitter=False)
     rig.fly(0.2).inject(transmitter=True, loss=0.2)

@@ -57,6 +57,7 @@ def test_a_position_found_at_start_up_and_a_bounce_ask_for_nothing(kind):
 )
 def test_a_position_found_after_an_outage_asks_for_nothing(kind, outage):
     rig = Switched(kind)
+    rig.move(0.1, rssi=True)  # the only sign that a silent or holding receiver gives here
     rig.move(0.7, switch="middle", **outage)
     assert rig.move(1.5, cut=False, transmitter=True) == "standby"
 
@@ -131,7 +132,7 @@ def test_a_hand_back_is_told_with_its_reason(kind):
     ],
 )
 def test_a_lost_transmitter_is_told_once_however_many_signs_follow(receiver, beginnings):
-    rig = Flown(link={"rate": 50})
+    rig = Flown(link={"rate": 50}, conditions={"rssi": True})
     told = len(rig.texts())
     rig.inject(transmitter=False, receiver=receiver)
     for text, beginning in zip(rig.fly(3).texts()[told:], beginnings, strict=True):

@@ -259,6 +259,7 @@ class FlightController:
     def _hear_link(self, document: Any, now: float) -> None:
         status = read_link_status(document)
         self._link.take(status)
+        self.supervisor.withheld_velocity = status.withheld_velocity
         self.supervisor.is_hardware |= self.supervisor.has_pilot
         if mode := self._link.mode_asked_for(status, self.supervisor.stamps):
             self._respond(now)

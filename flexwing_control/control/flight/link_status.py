@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from math import inf
+from math import inf, isfinite
 from typing import Any, NamedTuple
 
 from flexwing_control.control.flight.faults import FAULTS_BY_LABEL, Fault, Faults
@@ -13,6 +13,7 @@ from flexwing_control.signals import NANOSECONDS
 LONGEST_REASON = 300
 TIME_TO_TAKE_SERVOS = 1.0  # s
 OLDEST_MOVEMENT = 1.0  # s after which a pilot no longer expects the switch to engage
+NOTHING_WITHHELD: tuple[float, ...] = (0.0, 0.0, 0.0)
 
 
 class Movement(NamedTuple):
@@ -31,11 +32,14 @@ class LinkStatus(NamedTuple):
     holding: bool | None = None
     #: The last movement of the mode switch.
     switch: Movement | None = None
+    #: What must be added to u, v and w to give the estimate, while a step in it is faded in.
+    withheld_velocity: tuple[float, ...] = NOTHING_WITHHELD
 
     def as_json(self) -> dict[str, Any]:
         faults = {fault.label: reason for fault, reason in self.faults.items()}
         switch = self.switch._asdict() if self.switch else None
-        return self._asdict() | {"faults": faults, "trim": dict(self.trim), "switch": switch}
+        plain = {"trim": dict(self.trim), "withheld_velocity": list(self.withheld_velocity)}
+        return self._asdict() | plain | {"faults": faults, "switch": switch}
 
     def says_the_same_as(self, other: "LinkStatus | None") -> bool:
         """Reasons hold measurements, so they are left out."""
@@ -58,7 +62,11 @@ def read_link_status(document: Any) -> LinkStatus:
         is_holding = None if holding is None else bool(holding)
         switch = document.get("switch")
         movement = Movement(str(switch["mode"]), int(switch["stamp_ns"])) if switch else None
-        return LinkStatus(faults, trim, bool(document.get("trim_captured")), is_holding, movement)
+        u, v, w = map(float, document.get("withheld_velocity", NOTHING_WITHHELD))
+        if not isfinite(u + v + w):
+            raise ValueError
+        is_captured = bool(document.get("trim_captured"))
+        return LinkStatus(faults, trim, is_captured, is_holding, movement, (u, v, w))
     except (ValueError, TypeError, LookupError, AttributeError, RecursionError, OverflowError):
         raise InputError('link: expected JSON such as {"faults": {}}') from None
 

@@ -10,6 +10,7 @@ from typing import Any
 
 from flexwing_control.control.flight.envelope import HardEnvelope, LearningEnvelope
 from flexwing_control.control.flight.faults import STANDS, Fault, Faults
+from flexwing_control.control.flight.link_status import NOTHING_WITHHELD
 from flexwing_control.control.flight.rate_meter import WINDOW, RateMeter
 from flexwing_control.control.flight.rewind import Rewind
 from flexwing_control.control.flight.stuck_watch import StuckWatch
@@ -23,6 +24,7 @@ RATE_ERROR = 0.15  # by which their mean may differ from the period
 LONGEST_BRIDGE, MOST_PERIODS_BRIDGED = 0.1, 2.5
 #: In periods. Losing a fifth of the states makes the mean step 1.25, and half the rate makes it 2.
 LONGEST_MEAN_STEP = 1.6
+VELOCITIES = [STATE_NAMES.index(name) for name in "uvw"]
 
 
 class Supervisor:
@@ -44,6 +46,8 @@ class Supervisor:
         self.is_hardware: bool = settings["hardware"]
         #: A simulated one has nobody to hand it to, and its states are as steady as the computer.
         self.has_pilot: bool = self.is_hardware or not settings["simulated"]
+        #: Of u, v and w, by a link that is fading a step in. The envelopes see it all the same.
+        self.withheld_velocity = NOTHING_WITHHELD
 
         self.stamp_ns: int | None = None  # of the last good sample
         self._first_stamp_ns = 0
@@ -126,10 +130,7 @@ class Supervisor:
         if self.silence > self._timeout:
             self._streak = 1
             self._faults.clear(Fault.NO_STATE)
-        if reason := self._envelope.breach(state):
-            self._report_briefly(Fault.ENVELOPE, reason, now)
-        if self.is_hardware and (reason := self._hard_envelope.lasting_breach(state, now)):
-            self._report_briefly(Fault.HARD_ENVELOPE, reason, now)
+        self._check_envelopes(state, now)
         if self._meter.completes_window(now):
             self._check_rate(now)
         self._faults.expire(now)
@@ -148,6 +149,16 @@ class Supervisor:
         if self.is_stale(now) or self._streak < SAMPLES_TO_ENGAGE:
             return "states are not yet arriving steadily"
         return self._hard_envelope.latest_breach
+
+    def _check_envelopes(self, state: list[float], now: float) -> None:
+        if any(self.withheld_velocity):
+            state = list(state)
+            for index, part in zip(VELOCITIES, self.withheld_velocity, strict=True):
+                state[index] += part
+        if reason := self._envelope.breach(state):
+            self._report_briefly(Fault.ENVELOPE, reason, now)
+        if self.is_hardware and (reason := self._hard_envelope.lasting_breach(state, now)):
+            self._report_briefly(Fault.HARD_ENVELOPE, reason, now)
 
     def _count_outage(self, now: float) -> None:
         """Count it once, whether the watchdog saw it first or the next state did."""

@@ -5,7 +5,7 @@ import struct
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
-from typing import Any
+from typing import Any, NamedTuple
 
 from flexwing_control.hardware.mavlink.wire import Message, mavlink
 
@@ -13,6 +13,13 @@ IGNORE = 65535  # in RC_CHANNELS_OVERRIDE, on any channel
 PX4_MANUAL = 1 << 16  # the main mode is the third byte of custom_mode
 PX4_BANKS = ("PWM_MAIN", "PWM_AUX")  # how the parameters of each servo.bank begin
 KEEPS_PITCH_TRIM = 1 << 8  # in ArduPlane's FLIGHT_OPTIONS: ATTITUDE is then the true pitch
+
+
+class FailsafeThrottle(NamedTuple):
+    """What a receiver sends to start the autopilot's failsafe. The defaults are ArduPlane's."""
+
+    channel: int = 3
+    pulses: range = range(1, 951)  # µs
 
 
 class Autopilot(ABC):
@@ -24,14 +31,16 @@ class Autopilot(ABC):
     release_is_command: bool
     #: Whether RC_CHANNELS shows a command that is being obeyed.
     echoes_commands: bool
-    #: Those that change what its messages mean.
-    flight_parameters: tuple[str, ...]
     #: For each ``fallback_mode``, the second and third parameters of DO_SET_MODE.
     fallback_modes: Mapping[str, tuple[int, int]]
 
     def __init__(self, settings: Mapping[str, Any]) -> None:
         self._vehicle = settings["vehicle_id"]
         self._channels = [int(channel) for channel in settings["servo.channel"]]
+
+    @abstractmethod
+    def flight_parameters(self, known: Mapping[str, float]) -> list[str]:
+        """Name those that change what its messages mean. Some names follow from others' values."""
 
     @abstractmethod
     def in_manual(self, heartbeat: Message) -> bool:
@@ -73,6 +82,9 @@ class Autopilot(ABC):
         """Return what it has taken off the pitch in ATTITUDE, in rad."""
         return 0.0
 
+    def failsafe_throttle(self, parameters: Mapping[str, float]) -> FailsafeThrottle:
+        return FailsafeThrottle()
+
     def wrong_reversal(self, parameters: Mapping[str, float]) -> str:
         """Say why a command might move a servo the wrong way, if it might."""
         return ""
@@ -85,10 +97,13 @@ class ArduPlane(Autopilot):
     route_mend = "system_id must equal MAV_GCS_SYSID (SYSID_MYGCS)"
     release_is_command = False
     echoes_commands = True
-    flight_parameters = ("PTCH_TRIM_DEG", "FLIGHT_OPTIONS")
     fallback_modes = MappingProxyType(
         {"fbwa": (mavlink.PLANE_MODE_FLY_BY_WIRE_A, 0), "rtl": (mavlink.PLANE_MODE_RTL, 0)}
     )
+
+    def flight_parameters(self, known: Mapping[str, float]) -> list[str]:
+        reversal = f"RC{self.failsafe_throttle(known).channel}_REVERSED"
+        return ["PTCH_TRIM_DEG", "FLIGHT_OPTIONS", "RCMAP_THROTTLE", "THR_FS_VALUE", reversal]
 
     def in_manual(self, heartbeat: Message) -> bool:
         return bool(heartbeat.custom_mode == mavlink.PLANE_MODE_MANUAL)
@@ -115,6 +130,15 @@ class ArduPlane(Autopilot):
             return 0.0
         return math.radians(parameters.get("PTCH_TRIM_DEG", 0.0))
 
+    def failsafe_throttle(self, parameters: Mapping[str, float]) -> FailsafeThrottle:
+        """On a reversed channel, the failsafe lies above the threshold."""
+        usual = FailsafeThrottle()
+        channel = int(parameters.get("RCMAP_THROTTLE", usual.channel))
+        threshold = int(parameters.get("THR_FS_VALUE", usual.pulses[-1]))
+        if parameters.get(f"RC{channel}_REVERSED"):
+            return FailsafeThrottle(channel, range(threshold, IGNORE))
+        return FailsafeThrottle(channel, range(1, threshold + 1))
+
 
 class PX4(Autopilot):
     name = "PX4"
@@ -129,7 +153,10 @@ class PX4(Autopilot):
         super().__init__(settings)
         self._outputs = [int(output) for output in settings["servo.output"]]
         self._directions = [int(direction) for direction in settings["servo.direction"]]
-        self.flight_parameters = (f"{PX4_BANKS[settings['servo.bank']]}_REV",)
+        self._reversal = f"{PX4_BANKS[settings['servo.bank']]}_REV"
+
+    def flight_parameters(self, known: Mapping[str, float]) -> list[str]:
+        return [self._reversal]
 
     def in_manual(self, heartbeat: Message) -> bool:
         return bool(heartbeat.custom_mode & 0xFF0000 == PX4_MANUAL)
@@ -160,7 +187,7 @@ class PX4(Autopilot):
         return float(message.param_value)
 
     def wrong_reversal(self, parameters: Mapping[str, float]) -> str:
-        (name,) = self.flight_parameters
+        name = self._reversal
         for output, direction in zip(self._outputs, self._directions, strict=True):
             is_reversed = bool(int(parameters.get(name, 0)) >> (output - 1) & 1)
             if is_reversed != (direction < 0):

@@ -18,7 +18,7 @@ _UNDECIDED = (mavlink.MAV_RESULT_TEMPORARILY_REJECTED, mavlink.MAV_RESULT_IN_PRO
 
 
 class Fallback:
-    """It yields for good to the takeover switch, to any other mode, and to a failsafe that acts."""
+    """It yields for good to the pilot's switch, to any other mode, and to a failsafe that acts."""
 
     def __init__(self, settings: Mapping[str, Any], vehicle: Vehicle, texts: StatusTexts) -> None:
         self.is_pending = False
@@ -51,7 +51,7 @@ class Fallback:
             self.cancel()
         elif self._tries and autopilot.in_fallback(vehicle.heartbeat, self._mode):
             self._end("is on")  # the acknowledgement was lost
-        elif self._must_yield(autopilot):
+        elif self._must_yield(now, autopilot):
             self.cancel()
         elif now - self._sent_at < RETRY_PERIOD:
             return None
@@ -62,9 +62,10 @@ class Fallback:
             return autopilot.set_mode(self._mode, confirmation=self._tries - 1)
         return None
 
-    def _must_yield(self, autopilot: Autopilot) -> bool:
-        heartbeat = self._vehicle.heartbeat
-        is_unclaimed = self._vehicle.switch_high and autopilot.in_manual(heartbeat)
+    def _must_yield(self, now: float, autopilot: Autopilot) -> bool:
+        vehicle, heartbeat = self._vehicle, self._vehicle.heartbeat
+        has_no_pilot = vehicle.switch_high or vehicle.transmitter.is_feigning_a_pilot(now)
+        is_unclaimed = has_no_pilot and autopilot.in_manual(heartbeat)
         return not is_unclaimed or autopilot.forbids_fallback(heartbeat)
 
     def _is_up_to_date(self, now: float) -> bool:

@@ -26,6 +26,12 @@ class Finding(NamedTuple):
     text: str
     #: Its row of the fault table. In flight, every error has one.
     fault: Fault | None = None
+    #: The advice with which ``text`` ends, where that is a guess that preflight can test.
+    remedy: str = ""
+
+    def advising(self, remedy: str) -> Finding:
+        """Return it with this remedy in place of any other."""
+        return self._replace(text=self.text.removesuffix(self.remedy) + remedy, remedy=remedy)
 
 
 def diagnose(link: MavlinkLink, now: float) -> list[Finding]:
@@ -103,8 +109,8 @@ def _hazards(link: MavlinkLink, now: float) -> Iterator[Finding]:
     if reversal := autopilot.wrong_reversal(vehicle.parameters.values):
         yield Finding("reversal", ERROR, reversal, Fault.SERVO_REVERSAL)
     if vehicle.heard_at - max(vehicle.outputs_heard_at, vehicle.met_at + SETTLING) > FOLLOW_TIME:
-        text = "the servo outputs are not reported; check servo.output and servo.bank"
-        yield Finding("outputs", ERROR, text, Fault.OUTPUTS_UNSEEN)
+        text, remedy = "the servo outputs are not reported; ", "check servo.output and servo.bank"
+        yield Finding("outputs", ERROR, text, Fault.OUTPUTS_UNSEEN).advising(remedy)
 
 
 def _estimator(link: MavlinkLink, now: float) -> Iterator[Finding]:
@@ -120,19 +126,21 @@ def _stream(link: MavlinkLink, now: float, name: str) -> Finding:
     text = f"{name} arrives at {rate:g} Hz"
     if streams.on_rate(now, name):
         return Finding(name, OK, text)
+    asked = f"{wanted:g} Hz was {'refused' if name in streams.refused else 'asked for'}: "
+    guess = ""
     if rate > wanted:
-        mend = "choose a rate whose period is whole milliseconds"
+        asked += "choose a rate whose period is whole milliseconds"
     elif isinstance(autopilot, ArduPlane) and name not in streams.refused:
-        mend = (
+        asked += (
             "while a ground station fetches parameters, a mission or a file, ArduPlane quarters "
             "its streams; if none does, use 921600 baud and check the computer's load"
         )
     else:
-        mend = autopilot.rate_mend if autopilot else "raise the autopilot's stream rate"
-    asked = f"{wanted:g} Hz was {'refused' if name in streams.refused else 'asked for'}: {mend}"
+        guess = autopilot.rate_mend if autopilot else "raise the autopilot's stream rate"
     if rate < min(SLOWEST_RATE, wanted / 2) and name != "SERVO_OUTPUT_RAW":
-        return Finding(name, ERROR, f"{text}, too slow to fly on; {asked}", Fault.SLOW_STREAM)
-    return Finding(name, WARN, f"{text}; {asked}")
+        text = f"{text}, too slow to fly on; {asked}"
+        return Finding(name, ERROR, text, Fault.SLOW_STREAM).advising(guess)
+    return Finding(name, WARN, f"{text}; {asked}").advising(guess)
 
 
 def _has_settled(link: MavlinkLink, now: float) -> bool:

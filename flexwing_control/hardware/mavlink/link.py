@@ -60,8 +60,14 @@ class MavlinkLink:
 
     @property
     def status(self) -> LinkStatus:
-        trimmer, holding = self.trimmer, self.interlock.bar is not None
-        return LinkStatus(self.faults, trimmer.values, trimmer.is_captured, holding, self._movement)
+        return LinkStatus(
+            self.faults,
+            self.trimmer.values,
+            self.trimmer.is_captured,
+            holding=self.interlock.bar is not None,
+            switch=self._movement,
+            withheld_velocity=self.continuity.withheld_velocity,
+        )
 
     def receive(self, now: float, data: bytes) -> list[Sample]:
         """Return the states to publish, and do whatever has fallen due."""

@@ -14,6 +14,8 @@ from flexwing_control.hardware.mavlink.vehicle import Vehicle
 
 #: In s. A controller that let go for want of states takes the servos again if they return by then.
 GRACE = 1.0
+#: In s. By then, a takeover that was only a receiver's failsafe has shown a sign of the loss.
+TIME_TO_UNMASK = 1.0
 TIME_TO_EXPLAIN = 0.3  # s for the controller to give its reason, before the link gives its own
 
 
@@ -33,6 +35,7 @@ class Oversight:
         self._was_holding = False
         self._held_at = -math.inf  # if this process froze, the autopilot took the servos back then
         self._released_at = math.inf  # if nobody asked for that, and nothing is yet done about it
+        self._taken_over_at = math.inf  # until it is clear that a pilot did so
         self._explain_at = math.inf
 
     def hear_event(self, event: Mapping[str, Any]) -> None:
@@ -44,7 +47,7 @@ class Oversight:
             self._has_handed_back = bool(event_level(event))
             self.bound.restart()
             if self._left_on_request:  # the word may come after the commands have stopped
-                self._released_at = math.inf
+                self._released_at = self._taken_over_at = math.inf
 
     def watch(self, now: float, is_closing: bool = False) -> None:
         is_holding = self._interlock.bar is not None
@@ -53,13 +56,14 @@ class Oversight:
             self._released_at = math.inf if is_holding or self._left_on_request else self._held_at
             if is_holding:
                 self._left_on_request = self._has_handed_back = False
-                self._explain_at = math.inf
+                self._explain_at = self._taken_over_at = math.inf
                 self.fallback.cancel()
         if is_holding:
             self._held_at = now
             self._follow_distance()
         else:
             self._follow_release(now, is_closing)
+            self._follow_takeover(now)
 
     def _follow_distance(self) -> None:
         bound, place = self.bound, self._vehicle.place
@@ -67,12 +71,19 @@ class Oversight:
             text = f"{bound.distance:.0f} m out, hands back at {bound.furthest:g} m"
             self.texts.say("distance", WARNING, text)
 
+    def _follow_takeover(self, now: float) -> None:
+        if now - self._taken_over_at >= TIME_TO_UNMASK:
+            if self._vehicle.transmitter.is_feigning_a_pilot(now):
+                self.fallback.begin(now, self._taken_over_at)
+            self._taken_over_at = math.inf
+
     def _follow_release(self, now: float, is_closing: bool) -> None:
         interlock = self._interlock
         if self.bound.is_exceeded or not self._is_engaged:  # a brief letting go is no new start
             self.bound.restart()
         is_final = is_closing or interlock.barred or self._has_handed_back
         if interlock.pilot_reason(now):
+            self._taken_over_at = min(self._taken_over_at, self._released_at)
             self._released_at = math.inf
         elif now - self._released_at >= (0.0 if is_final else GRACE):
             self._explain_at = now if is_closing else self._released_at + TIME_TO_EXPLAIN

@@ -11,6 +11,8 @@ LONGEST_HOLD = 1.0  # s for which the autopilot may hold a dead link's last comm
 RC_OVERRIDE_ENABLE = 46  # ArduPilot's auxiliary function
 IGNORE_RECEIVER, IGNORE_OVERRIDES = 1, 2  # in RC_OPTIONS
 NO_SHORT_FAILSAFE = 3  # FS_SHORT_ACTN
+CHANNELS = range(1, 17)
+THRESHOLDS = range(925, 2201)  # µs, of THR_FS_VALUE
 AXES = ("PITCH", "ROLL")
 FUNCTIONS = ((19, "Elevator"), (4, "Aileron"))  # SERVOn_FUNCTION, by axis
 
@@ -32,6 +34,8 @@ class Rule(NamedTuple):
     level: int = ERROR
     #: Says, from all the values, whether any value of this one will do.
     is_excused: Callable[[Mapping[str, float]], bool] = lambda values: False
+    #: Other parameters that must be read to judge it.
+    needs: tuple[str, ...] = ()
 
     def judge(self, values: Mapping[str, float]) -> Finding:
         for name in self.names:
@@ -44,11 +48,15 @@ class Rule(NamedTuple):
         return Finding(name, self.level, f"{name} could not be read; check it by hand: {self.mend}")
 
 
-def rules(autopilot: Autopilot, settings: Mapping[str, Any]) -> list[Rule]:
+def rules(
+    autopilot: Autopilot, settings: Mapping[str, Any], values: Mapping[str, float]
+) -> list[Rule]:
+    """``values`` are those read so far. They say which channel is the throttle."""
     if isinstance(autopilot, PX4):
         return list(_px4(settings))
     servos = (rule for servo in range(len(AXES)) for rule in _arduplane_servo(settings, servo))
-    return [*_arduplane_link(settings), *_arduplane_flight(), *servos]
+    throttle = _arduplane_throttle(settings, autopilot.failsafe_throttle(values).channel, values)
+    return [*_arduplane_link(settings), *_arduplane_flight(), *throttle, *servos]
 
 
 def _equals(name: str, value: float, why: str, bearing: Bearing = Bearing.PULSES) -> Rule:
@@ -58,6 +66,11 @@ def _equals(name: str, value: float, why: str, bearing: Bearing = Bearing.PULSES
 def _lapses(name: str) -> Rule:
     mend = "set it to 0.3, so that a dead link's last command soon lapses"
     return Rule((name,), lambda seconds: 0 < seconds <= LONGEST_HOLD, mend, Bearing.PULSES)
+
+
+def _our_channels(settings: Mapping[str, Any]) -> set[float]:
+    optional = {settings["mode_channel"], settings["transmitter.moving_channel"]} - {0}
+    return {*settings["servo.channel"], *optional}
 
 
 def _arduplane_link(settings: Mapping[str, Any]) -> Iterator[Rule]:
@@ -87,11 +100,9 @@ def _arduplane_link(settings: Mapping[str, Any]) -> Iterator[Rule]:
         lambda option: option == RC_OVERRIDE_ENABLE,
         f"set it to {RC_OVERRIDE_ENABLE}, so that the switch works without this computer",
     )
-    ours = {*settings["servo.channel"], settings["mode_channel"]}
-    ours = (ours | {settings["transmitter.moving_channel"]}) - {0}
     yield Rule(
         ("FLTMODE_CH",),
-        lambda channel: channel not in ours,
+        lambda channel: channel not in _our_channels(settings),
         "move it off servo.channel, mode_channel and transmitter.moving_channel, "
         "or they would change the flight mode",
     )
@@ -122,6 +133,34 @@ def _arduplane_flight() -> Iterator[Rule]:
         lambda trim: trim == 0,
         "set it to 0, since it is taken off the pitch that is reported",
         is_excused=lambda values: "PTCH_TRIM_DEG" in values,  # which the link adds back
+    )
+
+
+def _arduplane_throttle(
+    settings: Mapping[str, Any], channel: int, values: Mapping[str, float]
+) -> Iterator[Rule]:
+    """A receiver starts the failsafe with a throttle that no stick reaches, even on a glider."""
+    taken = _our_channels(settings) | {settings["takeover_channel"]}
+    yield Rule(
+        ("RCMAP_THROTTLE",),
+        lambda found: found in CHANNELS and found not in taken,
+        "give the throttle a channel that the link does not use, and reboot, or the receiver "
+        "cannot start the failsafe",
+        Bearing.FAILSAFE,
+    )
+    lowest, highest, reversal = (f"RC{channel}_{name}" for name in ("MIN", "MAX", "REVERSED"))
+    if values.get(reversal):
+        free = range(int(values.get(highest, 2000)) + 1, THRESHOLDS.stop)
+        span = f"above {highest}, since that channel is reversed, and up to {THRESHOLDS[-1]}"
+    else:
+        free = range(THRESHOLDS.start, int(values.get(lowest, 1000)))
+        span = f"from {THRESHOLDS.start} to below {lowest}"
+    yield Rule(
+        ("THR_FS_VALUE",),
+        lambda threshold: threshold in free,
+        f"set it {span}, so that the receiver's failsafe passes it and the stick does not",
+        Bearing.FAILSAFE,
+        needs=(lowest, highest, reversal),
     )
 
 

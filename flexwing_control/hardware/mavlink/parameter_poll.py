@@ -22,15 +22,17 @@ class ParameterPoll:
 
     def hear(self, message: Message, autopilot: Autopilot) -> None:
         """Take a PARAM_VALUE."""
-        if message.param_id in autopilot.flight_parameters:
+        if message.param_id in autopilot.flight_parameters(self.values):
             value = autopilot.parameter_value(message)
             if math.isfinite(value):
                 self.values[message.param_id] = value
 
     def next_requests(self, now: float, autopilot: Autopilot) -> list[Message]:
-        names = autopilot.flight_parameters
-        is_eager = len(self.values) < len(names) and self._tries < FIRST_TRIES
-        if now - self._asked_at < (FIRST_PERIOD if is_eager else PERIOD):
+        if now - self._asked_at < FIRST_PERIOD:
+            return []
+        names = autopilot.flight_parameters(self.values)
+        is_eager = self._tries < FIRST_TRIES and any(name not in self.values for name in names)
+        if not is_eager and now - self._asked_at < PERIOD:
             return []
         self._asked_at, self._tries = now, self._tries + 1
         return [parameter_request(self._vehicle, name) for name in names]

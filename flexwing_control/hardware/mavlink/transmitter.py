@@ -5,10 +5,11 @@ flies. The link has to notice for them, and fall silent so that their own failsa
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from flexwing_control.control.flight.faults import Fault
+from flexwing_control.hardware.mavlink.autopilots import FailsafeThrottle
 from flexwing_control.hardware.mavlink.wire import Message, mavlink
 
 SWITCH_HIGH = range(1801, 2200)  # µs, as ArduPilot reads a switch
@@ -18,17 +19,17 @@ WEAK_TIME = 0.3  # s, so that one faded frame ends no flight
 STILL_TIME = 0.5
 LEAST_STILL_REPORTS = 5  # so that lost reports do not pass for a still channel
 LEAST_MOVEMENT = 20  # µs, well above a receiver's jitter
-#: In µs on channel 3, as ArduPlane has it by default. No stick reaches so low.
-FAILSAFE_THROTTLE = range(1, 950)
 OLDEST_REPORT = 1.0  # s, after which a report says nothing of the transmitter
 
 
 def channel_pulse(channels: Message, number: int) -> int:
-    return int(getattr(channels, f"chan{number}_raw"))
+    """Return 0, as for no pulse, if there is no such channel."""
+    return int(getattr(channels, f"chan{number}_raw", 0))
 
 
 class Transmitter:
     def __init__(self, settings: Mapping[str, Any]) -> None:
+        self.throttle = FailsafeThrottle()
         self._least_rssi: int = settings["transmitter.least_rssi"]
         self._moving_channel: int = settings["transmitter.moving_channel"]
         self._takeover_channel: int = settings["takeover_channel"]
@@ -39,9 +40,13 @@ class Transmitter:
         self._has_rssi = False
         self._weak_since = math.inf
         self._resting_pulse, self._moved_at, self._still_reports = -math.inf, 0.0, 0
+        self._resting_sticks: Sequence[int] = (0, 0)
+        self._steered_at = -math.inf
 
-    def hear_channels(self, now: float, channels: Message) -> None:
+    def hear_channels(self, now: float, channels: Message, sticks: Sequence[int]) -> None:
         self._heard_at = now
+        if math.dist(sticks, self._resting_sticks) >= LEAST_MOVEMENT:
+            self._resting_sticks, self._steered_at = sticks, now
         self._failsafe = self._failsafe_in(channels)
         self._rssi = channels.rssi
         self._has_rssi |= self._rssi != UNKNOWN_RSSI
@@ -78,10 +83,19 @@ class Transmitter:
             signs[Fault.FROZEN_CHANNEL] = f"channel {self._moving_channel} has stopped moving"
         return signs
 
+    def is_feigning_a_pilot(self, now: float) -> bool:
+        """Whether it is lost, yet the receiver sends channels that the autopilot takes as good.
+
+        A low takeover switch is then the receiver's failsafe. Sticks that move would disprove it.
+        """
+        signs = self.signs_of_loss(now)
+        is_unsteered = now - self._steered_at > STILL_TIME
+        return is_unsteered and bool(signs) and Fault.RECEIVER_FAILSAFE not in signs
+
     def _failsafe_in(self, channels: Message) -> str:
         if channels.chancount == 0:
             return "the receiver gives no channels"
         is_low = channel_pulse(channels, self._takeover_channel) not in SWITCH_HIGH
-        if is_low and channels.chan3_raw in FAILSAFE_THROTTLE:
+        if is_low and channel_pulse(channels, self.throttle.channel) in self.throttle.pulses:
             return "the receiver sends its failsafe values"
         return ""

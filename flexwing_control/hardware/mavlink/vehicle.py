@@ -99,6 +99,7 @@ class Vehicle:
             self.fixless_at = now
         elif kind == "PARAM_VALUE" and self.autopilot:
             self.parameters.hear(message, self.autopilot)
+            self.transmitter.throttle = self.autopilot.failsafe_throttle(self.parameters.values)
         elif kind in ("WIND", "WIND_COV", "VFR_HUD"):
             self.wind.hear(now, message)
         elif kind == "TIMESYNC":
@@ -118,7 +119,7 @@ class Vehicle:
             self.switch_raised_at = now
         self.switch_high, self.switch_heard_at = is_high, now
         self.sticks = [channel_pulse(channels, int(it)) for it in self._settings["servo.channel"]]
-        self.transmitter.hear_channels(now, channels)
+        self.transmitter.hear_channels(now, channels, self.sticks)
 
     def _hear_attitude(self, now: float, attitude: Message) -> list[Reading]:
         readings = self._complete(now)  # its velocity was lost: the one before will do

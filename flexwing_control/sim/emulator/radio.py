@@ -41,6 +41,7 @@ class Radio:
         channels = list(self._last.channels)
         if self._conditions["receiver"] == "low":
             channels[self._throttle - 1] = FAILSAFE_THROTTLE
+        if self._conditions["receiver"] in ("low", "switch"):
             channels[self._takeover - 1] = POSITIONS["low"]
         return self._last._replace(channels=channels)
 

@@ -13,10 +13,6 @@ class StagedConditions(Conditions):
     #: ``manual`` is an order, given once each time it is set: the firmware changes mode itself too.
     is_mode_ordered = False
 
-    def __init__(self) -> None:
-        super().__init__()
-        self["rssi"] = False  # the simulated receiver has none to report
-
     def set(self, **values: object) -> None:
         for name, value in values.items():
             row = CONDITIONS.get(name)

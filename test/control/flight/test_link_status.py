@@ -7,7 +7,7 @@ from flexwing_control.control.flight.faults import Fault, Faults
 from flexwing_control.control.flight.link_status import LinkStatus, LinkWatch, read_link_status
 
 CONFIGURED, CAPTURED = {"trim.bar": [0.0, 0.0]}, {"trim.bar": [0.1, 0.2]}
-LATE = LinkStatus({Fault.LINK_DELAY: "100 ms"}, CAPTURED, True, holding=True)
+LATE = LinkStatus({Fault.LINK_DELAY: "100 ms"}, CAPTURED, True, True, None, (1.0, 2.0, 3.0))
 
 
 def test_a_status_is_read_back_from_its_text_or_its_value():
@@ -25,6 +25,12 @@ def test_a_fault_that_is_no_links_is_a_link_error_with_a_bounded_reason(label):
 def test_a_malformed_status_is_refused(text):
     with pytest.raises(InputError, match=r"^link: .*JSON"):
         read_link_status(text)
+
+
+@pytest.mark.parametrize("velocity", ["[1, 2]", "[0, 0, NaN]", "[0, Infinity, 0]", "1", "null"])
+def test_so_is_a_withheld_velocity_that_would_blind_the_envelopes(velocity):
+    with pytest.raises(InputError, match=r"^link: "):
+        read_link_status(f'{{"faults": {{}}, "withheld_velocity": {velocity}}}')
 
 
 def test_only_a_change_of_reason_is_no_news():

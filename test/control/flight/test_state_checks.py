@@ -222,3 +222,20 @@ def test_a_real_aircraft_beyond_the_hard_envelope_is_not_engaged_and_soon_a_faul
     assert "bank" in stream.reason(Fault.HARD_ENVELOPE)
     stream.send()
     assert stream.objection() is None
+
+
+@pytest.mark.parametrize(
+    ("withheld", "name", "hard"),
+    [((3, 0, 0), "u", True), ((0, 3, 0), "v", False), ((0, 0, 3), "w", True)],
+)
+def test_the_envelopes_see_what_a_link_withholds_of_the_velocity(withheld, name, hard):
+    bounds = {"longitudinal.envelope": [4, 4, 0, 0], "lateral.envelope": [4, 0, 0, 0, 0]}
+    stream = flowing(hardware=True, **bounds, **{"hard_envelope.airspeed": [-4, 4]})
+    state = state_with(**{name: 3.0})
+    stream.send(8, state=state)
+    assert stream.faults.reasons == {}
+    stream.supervisor.withheld_velocity = withheld
+    stream.send(8, state=state)
+    assert stream.reason(Fault.ENVELOPE).startswith(f"{name} ")
+    assert bool(stream.reason(Fault.HARD_ENVELOPE)) == hard
+    assert state == state_with(**{name: 3.0})

@@ -35,7 +35,8 @@ REWIRED = {
 
 
 def objections(parameters, wiring):
-    findings = (rule.judge(LEFT_ALONE | parameters) for rule in rules(ArduPlane(wiring), wiring))
+    values = LEFT_ALONE | parameters
+    findings = (rule.judge(values) for rule in rules(ArduPlane(wiring), wiring, values))
     return [finding.text for finding in findings if finding.level]
 
 

@@ -22,7 +22,6 @@ LONGEST_UNANSWERED = 1.0  # s; a little later, an ArduPlane that hears nobody st
 PROMPT_FAILSAFE = 1.5
 EFFECTS = (("nose up", "nose down"), ("a right turn", "a left turn"))
 STICKS = ("back", "right")
-RECEIVER_MEND = "set the receiver's failsafe to send the lowest throttle and a low takeover switch"
 
 
 class Operator(Protocol):
@@ -181,24 +180,33 @@ class BenchTests:
         return "", ""
 
     def _judge_loss(self, sign: str, failsafe_after: float | None) -> tuple[int, str]:
+        receiver_mend = self._receiver_mend()
         if not sign and failsafe_after is None:
             return ERROR, (
                 f"no loss of the transmitter was seen within {PATIENCE:g} s, by the link or by "
-                f"the autopilot. If it was switched off, {RECEIVER_MEND}"
+                f"the autopilot. If it was switched off, {receiver_mend}"
             )
         if not sign:
             return ERROR, (
                 "the transmitter was off and the link did not see it, so the aircraft would fly "
-                f"away: {RECEIVER_MEND}, or set transmitter.moving_channel"
+                f"away: {receiver_mend}, or set transmitter.moving_channel"
             )
         text = f"the link let go ({sign})"
         if failsafe_after is None:
-            mend = self._mend_first(Bearing.FAILSAFE) or RECEIVER_MEND
+            mend = self._mend_first(Bearing.FAILSAFE) or receiver_mend
             return ERROR, f"{text}, but no failsafe took over within {FAILSAFE_WAIT:g} s: {mend}"
         text += f", and the autopilot's own failsafe took over {failsafe_after:.1f} s later"
         if failsafe_after > PROMPT_FAILSAFE:
-            return WARN, f"{text}, which is slow: {RECEIVER_MEND}"
+            return WARN, f"{text}, which is slow: {receiver_mend}"
         return OK, text
+
+    def _receiver_mend(self) -> str:
+        channel, pulses = self._link.vehicle.transmitter.throttle
+        side = f"below {pulses.stop - 1}" if pulses.start == 1 else f"above {pulses.start}"
+        return (
+            f"set the receiver's failsafe to send {side} µs on channel {channel}, the throttle, "
+            "and a low takeover switch"
+        )
 
     def _sign_of_loss(self) -> str:
         """In flight, each of these releases the servos."""

@@ -14,7 +14,7 @@ from flexwing_control.hardware.mavlink.preflight.delay import (
 )
 from flexwing_control.hardware.mavlink.preflight.firmware import firmware_findings
 from flexwing_control.hardware.mavlink.preflight.session import Session
-from flexwing_control.hardware.mavlink.streams import SETTLING, WINDOW
+from flexwing_control.hardware.mavlink.streams import SETTLING, STATE_STREAMS, WINDOW
 
 #: The subjects, other than parameters, whose failure explains another.
 BEARINGS = {
@@ -40,11 +40,13 @@ class Preflight:
         autopilot = link.vehicle.autopilot
         if autopilot is None:
             return health.diagnose(link, session.now)
-        checks = rules(autopilot, link.settings)
-        names = [name for rule in checks for name in rule.names]
-        # The rates are measured meanwhile.
-        session.question(names + delay_parameters(autopilot, link.settings), 2 * SETTLING + WINDOW)
+        # The rates are measured meanwhile. The second round follows the first one's answers.
+        for seconds in (WINDOW, 2 * SETTLING):
+            checks = rules(autopilot, link.settings, session.parameters)
+            names = [name for rule in checks for name in (*rule.names, *rule.needs)]
+            session.question(names + delay_parameters(autopilot, link.settings), seconds)
 
+        checks = rules(autopilot, link.settings, session.parameters)
         verdicts = [(rule.bearing, rule.judge(session.parameters)) for rule in checks]
         wrong = [finding for _, finding in verdicts if finding.level != OK]
         right = Finding("parameters", OK, f"{len(checks) - len(wrong)} parameters are right")
@@ -64,11 +66,11 @@ class Preflight:
 
     def _with_what_was_read(self, finding: Finding, autopilot: Autopilot) -> Finding:
         """The link can only guess at a cause. Here, its guesses are known to be right or wrong."""
-        text = finding.text
-        if not isinstance(autopilot, PX4):  # whose budget for a port is not read
-            text = text.replace(autopilot.rate_mend, self.mend_first(Bearing.RATES) or NOT_REBOOTED)
-        if finding.subject == "outputs" and (cause := self.mend_first(Bearing.PULSES)):
-            text = f"the servo outputs are not reported; {cause}"
+        is_rate_read = not isinstance(autopilot, PX4)  # whose budget for a port is not
+        if finding.subject in STATE_STREAMS and finding.remedy and is_rate_read:
+            return finding.advising(self.mend_first(Bearing.RATES) or NOT_REBOOTED)
+        if finding.subject == "outputs":
+            return finding.advising(self.mend_first(Bearing.PULSES) or finding.remedy)
         # Flight goes on through a few dropped states, but should not begin with them.
-        level = ERROR if finding.subject == "states" and finding.level else finding.level
-        return finding._replace(level=level, text=text)
+        is_dropping = finding.subject == "states" and finding.level
+        return finding._replace(level=ERROR) if is_dropping else finding

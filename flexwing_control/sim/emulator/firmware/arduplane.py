@@ -153,8 +153,9 @@ class ArduPlaneFirmware(Firmware):
             self._input_at = now
 
     def _input_is_bad(self, now: float) -> bool:
-        throttle = self._input("RCMAP_THROTTLE")
-        is_low = self.parameters["THR_FAILSAFE"] and throttle <= self.parameters["THR_FS_VALUE"]
+        *_, sign = self._scaling(f"RC{self.parameters['RCMAP_THROTTLE']}")
+        margin = sign * (self._input("RCMAP_THROTTLE") - self.parameters["THR_FS_VALUE"])
+        is_low = self.parameters["THR_FAILSAFE"] and margin <= 0
         return bool(is_low or now - self._input_at > INPUT_TIMEOUT)
 
     def _watch_for_failsafe(self, now: float) -> None:
@@ -234,6 +235,7 @@ class ArduPlaneFirmware(Firmware):
 
 def _well_set_up(wiring: Mapping[str, Any]) -> dict[str, float]:
     pitch, roll = (int(channel) for channel in wiring["servo.channel"])
+    throttle = throttle_channel(wiring)
     parameters: dict[str, float] = {
         "SCHED_LOOP_RATE": round(2 * wiring["rate"]),
         "MAV_GCS_SYSID": 255,
@@ -243,7 +245,10 @@ def _well_set_up(wiring: Mapping[str, Any]) -> dict[str, float]:
         f"RC{wiring['takeover_channel']}_OPTION": OVERRIDE_SWITCH,
         "RCMAP_PITCH": pitch,
         "RCMAP_ROLL": roll,
-        "RCMAP_THROTTLE": throttle_channel(wiring),
+        "RCMAP_THROTTLE": throttle,
+        f"RC{throttle}_MIN": 1000,
+        f"RC{throttle}_MAX": 2000,
+        f"RC{throttle}_REVERSED": 0,
         "THR_FAILSAFE": 1,
         "THR_FS_VALUE": 950,
         "FS_SHORT_ACTN": 0,
