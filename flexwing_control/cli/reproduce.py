@@ -11,11 +11,13 @@ from typing import Any
 from flexwing_control import settings
 from flexwing_control.cli.markdown import markdown_table
 from flexwing_control.cli.output import add_json_flag, print_json
-from flexwing_control.studies.paper.cases import fly_studies
+from flexwing_control.studies.paper.cases import DIVERGED, fly_studies
 from flexwing_control.studies.paper.comparison import compare
 from flexwing_control.studies.paper.printed import Pole
 
 Row = Mapping[str, Any]
+#: Up to this modulus a pole is the heading's integrator, moved by the printed matrices' rounding.
+MARGINAL = 1.00015
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -51,7 +53,8 @@ def _sections(result: Row) -> Iterator[str]:
     poles, flights = result["poles"], result["flights"]
     yield (
         "Poles are modulus(±angle). 'Ours' follow from the printed matrices and gains;\n"
-        "'with our actor' puts the actor that our flight learned in place of the printed one."
+        "'with our actor' puts the actor that our flight learned in place of the printed one.\n"
+        "A modulus over 1 is marked unstable: that motion grows. At 1, it neither grows nor fades."
     )
     yield "## Poles, case 1"
     yield _pole_table([row for row in poles if row["case"] == 1])
@@ -59,6 +62,12 @@ def _sections(result: Row) -> Iterator[str]:
         yield f"## Poles, case 2, {axis}, on the printed last step"
         yield _pole_table([row for row in poles if (row["case"], row["axis"]) == (2, axis)])
     yield f"Every printed pole is matched to {max(row['difference'] for row in poles):.4f}."
+    for row in poles:
+        if (modulus := max(row["learned"] or [(0.0, 0.0)])[0]) > MARGINAL:
+            yield (
+                f"With our actor, the {row['loop']} {row['axis']} loop of case {row['case']} is "
+                f"unstable on the printed\naircraft: a pole has modulus {modulus:.4f}."
+            )
     yield "## Last actors"
     yield markdown_table(
         ["flight", "axis", "", "actor", "cost ratio, alone"],
@@ -80,8 +89,14 @@ def _sections(result: Row) -> Iterator[str]:
     )
     yield (
         "Ours is the last time that the state's norm exceeds 2 % of its start; the paper names no\n"
-        f"threshold. Case 2 is one random draw (--seed {result['seed']}), and not the paper's."
+        f"threshold. Case 2 is one random draw (--seed {result['seed']}), and not the paper's.\n"
+        "'converged' means that the paper's stopping rule was met, not that the actor is optimal."
     )
+    if any(flight["status"] == DIVERGED for flight in flights):
+        yield (
+            f"'{DIVERGED}': its weights ended over a thousand times the true cost's, so they\n"
+            "estimate nothing. The actor stays finite because its target is cut to the bar's limit."
+        )
 
 
 def _pole_table(rows: Sequence[Row]) -> str:
@@ -96,7 +111,8 @@ def _pole_table(rows: Sequence[Row]) -> str:
 
 def _pole(pole: Pole) -> str:
     modulus, angle = pole
-    return f"{modulus:.4f}(±{angle:.4f})" if angle else f"{modulus:.4f}"
+    text = f"{modulus:.4f}(±{angle:.4f})" if angle else f"{modulus:.4f}"
+    return f"{text} unstable" if modulus > MARGINAL else text
 
 
 def _actor_lines(flight: Row) -> Iterator[list[str]]:

@@ -8,11 +8,12 @@ import pytest
 
 from flexwing_control.aircraft import glider
 from flexwing_control.cli.main import main
+from flexwing_control.cli.reproduce import _sections
 from flexwing_control.launching.graph import FlightOptions, describe
 from flexwing_control.signals import AXES
 from flexwing_control.sim.offline import OfflineFlight
 from flexwing_control.studies.paper import cases, printed
-from flexwing_control.studies.paper.comparison import pole_difference
+from flexwing_control.studies.paper.comparison import compare, pole_difference
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -33,7 +34,9 @@ def test_every_printed_pole_is_matched_and_every_figure_drawn(short_flights, tmp
     assert all((tmp_path / "new" / name).stat().st_size > 10_000 for name in result["figures"])
     tables = (tmp_path / "new" / "tables.md").read_text(encoding="utf-8")
     assert tables.count("## Poles") == 3
-    assert re.search(r"combined +\| 0.9781\(±0.0178\) \| 0.9781\(±0.0178\)", tables)
+    assert re.search(r"combined +\| 0.9781\(±0.0178\) +\| 0.9781\(±0.0178\)", tables)
+    assert "1.0009(±0.0116) unstable" in tables
+    assert "1.0000 unstable" not in tables
     assert re.search(r"printed +\|  0.5229 -0.9582 -2.6512 -2.5554 +\| 1.661", tables)
     assert re.search(r"case 1 +\| longitudinal \| 15 s +\| never", tables)
 
@@ -41,6 +44,15 @@ def test_every_printed_pole_is_matched_and_every_figure_drawn(short_flights, tmp
 @pytest.mark.parametrize(("axis", "settling"), [(AXES[0], 14.65), (AXES[1], 14.46)])
 def test_case_1_settles_as_the_reference_does(axis, settling):
     assert cases.fly_study(1, False, axis, 0).settling_s == pytest.approx(settling, abs=0.02)
+
+
+def test_a_critic_that_ran_away_and_a_loop_left_unstable_are_called_so():
+    sound, wild = cases.fly_study(1, False, AXES[0], 0), cases.fly_study(2, True, AXES[0], 0)
+    assert np.abs(wild.critics[-1]).max() > 1e60
+    assert (sound.status, wild.status) == ("converged", "critic diverged")
+    text = "\n".join(_sections({"seed": 0, **compare([sound, wild])}))
+    assert re.search(r"e\+\d\d +\| critic diverged", text)
+    assert "With our actor, the combined longitudinal loop of case 2 is unstable" in text
 
 
 @pytest.mark.parametrize("riccati", [False, True])

@@ -24,6 +24,9 @@ from flexwing_control.sim.metrics import SETTLED_SHARE
 from flexwing_control.sim.scenarios import PAPER_CASES, SCENARIOS
 
 DURATION = 60.0  # s
+#: Times the optimal cost matrix. A critic that ends beyond this estimates no cost any more.
+RUNAWAY_CRITIC = 1e3
+DIVERGED = "critic diverged"
 
 
 @dataclass(frozen=True)
@@ -115,9 +118,11 @@ def fly_study(case: int, riccati: bool, axis: Axis, seed: int) -> Study:
 
     states, bars, actors, critics = map(np.array, zip(*rows, strict=True))
     cost = np.sum(states @ problem.Q * states) + problem.R[0, 0] * np.sum(bars**2)
-    return Study(
-        case, riccati, axis, states, actors, critics, models, float(cost / 2), learner.status
-    )
+    # The stopping rule is relative, so a huge critic meets it as soon as the aircraft is at rest.
+    optimal = solve_riccati(*glider.MODELS[axis.name], *weights(axis.name)).critic
+    has_run_away = np.abs(critics[-1]).max() > RUNAWAY_CRITIC * np.abs(optimal).max()
+    status = DIVERGED if has_run_away else learner.status
+    return Study(case, riccati, axis, states, actors, critics, models, float(cost / 2), status)
 
 
 def _draw(case: int, axis: Axis, seed: int) -> tuple[Model, Matrix]:
