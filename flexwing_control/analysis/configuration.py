@@ -6,6 +6,7 @@ from typing import Any
 from flexwing_control import settings
 from flexwing_control.analysis.timeline import Timeline
 from flexwing_control.errors import InputError
+from flexwing_control.recordings.servos import LINK
 from flexwing_control.settings.common import RATE
 from flexwing_control.settings.files import read_sections
 from flexwing_control.settings.table import Values
@@ -19,8 +20,9 @@ def read_overrides(path: str | None, namespace: str) -> Values:
     """Return what a ROS parameter file says to the controller."""
     if not path:
         return {}
-    sections = [it for it in read_sections(path) if it.reaches(CONTROLLER, namespace)]
-    if not sections:
+    every = read_sections(path)
+    sections = [it for it in every if it.reaches(CONTROLLER, namespace)]
+    if not sections and not any(it.node == LINK for it in every):  # which calibrates the servos
         raise InputError(f"{path}: has nothing for {namespace}/{CONTROLLER}")
     overrides: Values = {}
     for section in sections:
@@ -56,6 +58,8 @@ def controller_settings(
 
 
 def _measured(timeline: Timeline) -> Values:
+    if "attitude" in timeline.log.signals:  # the rate of an autopilot's log is not its link's
+        return {}
     assert RATE.minimum and RATE.maximum
     rate = min(max(round(1 / timeline.period), RATE.minimum), RATE.maximum)
     timeout = settings.table(CONTROLLER)["state_timeout"].default

@@ -1,13 +1,15 @@
 """Puts a flight's messages on one time axis, in seconds from its first state."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from flexwing_control.analysis.clock import Clock
 from flexwing_control.control.flight.modes import ENGAGED, MODES
 from flexwing_control.recordings.flight_log import FlightLog
+from flexwing_control.recordings.record import Signal
 from flexwing_control.recordings.series import (
     BAR,
     COMMAND,
@@ -19,12 +21,12 @@ from flexwing_control.recordings.series import (
     Series,
     find_rows,
 )
-from flexwing_control.signals import NANOSECONDS, Matrix
+from flexwing_control.signals import AXES, NANOSECONDS, Matrix
 
-CLOCK_JUMP = 1.0  # s by which stamps must part from the recorder's clock to count as a jump
 COMMAND_SILENCE = 1.0  # s without commands that, in a bag with no events, means not engaged
 LATCHED_DELAY = 10.0  # s that discovery may take to bring a recorder the earlier events
-DEFAULT_PERIOD = 0.01  # s
+#: In s. Stamps that differ by more from the recorder's account of the flight are another clock's.
+LONGEST_TRANSIT = 5.0
 UNCOMMANDED = "uncommanded"  # in place of a mode that the bag does not give
 _SUBJECTS = ("mode", "fault", "action", "name")
 
@@ -59,76 +61,163 @@ class Span:
 
 
 class Timeline:
-    """Time follows the states' stamps, and the recorder's clock wherever those jump."""
+    """One flight. Time follows the states' stamps, less any steps of their clock."""
 
-    def __init__(self, log: FlightLog) -> None:
+    def __init__(self, log: FlightLog, start: float = 0.0) -> None:
         self.log = log
+        #: In s from the first state of the whole log, as --start counts.
+        self.start = start
+        #: Which of the log's flights this is, from 1, or 0 if it is the only one.
+        self.number = 0
+        #: Whether the log has the ground just before it, and just after it.
+        self.took_off = self.landed = False
+        #: The absolute states and bar that were subtracted, if the log's were absolute.
+        self.trim: list[float] | None = None
+        self.bar_trim: list[float] | None = None
+        #: What was left out, converted or assumed. None is a fault.
+        self.notes: list[str] = []
+        #: By axis name: why no gain may come from these data, if none may.
+        self.objections: dict[str, str | None] = {axis.name: None for axis in AXES}
         states = log.states
-        by_stamp = np.diff(states.stamp_ns)
-        by_recorder = np.maximum(np.diff(states.logged_ns), 0)
-        limit = CLOCK_JUMP * NANOSECONDS
-        jumped = (np.abs(by_stamp) > limit) & (np.abs(by_stamp - by_recorder) > limit)
-        self.is_stamped = bool(by_stamp.any()) or len(states) < 2
-        steps = np.where(jumped, by_recorder, by_stamp) if self.is_stamped else by_recorder
-        self.clock_jumps = int(jumped.sum())
+        self.clock = Clock(states.stamp_ns, states.logged_ns, states.values[:, STATE])
+        self.is_stamped, self.clock_jumps = self.clock.is_stamped, len(self.clock.steps)
         #: Of each state. A sample that came out of order keeps its earlier time.
-        self.time: Matrix = np.concatenate([[0], np.cumsum(steps)]) / NANOSECONDS
-        self.period = _usual_step(steps[steps > 0] / NANOSECONDS)
-        self._recorded = np.maximum.accumulate(self._since_start(states.logged_ns))
-
-        #: For each command, the state that it answers, or -1.
-        self.answers = find_rows(states, log.commands)
-        self._steering = log.commands.values[:, FAILSAFE] == 0
-        self.answers[~self._steering] = -1
-        #: False for commands that bear their own stamps, as a joystick's would.
-        self.commands_are_answers = 2 * np.sum(self.answers >= 0) > np.sum(self._steering)
-        self.command_time = self._times(log.commands, self.answers)
-        self.learning_time = self._times(log.learning, find_rows(states, log.learning))
-        self.events = self._events()
+        self.time, self.period = self.clock.time, self.clock.period
         self.duration = float(self.time.max() + self.period)
+
+    @property
+    def is_simulated(self) -> bool:
+        """Whether the states are the package's plant's own, with no estimator between."""
+        log = self.log
+        is_linked = log.from_odometry or log.configuration("mavlink_node")
+        return bool(log.summaries or log.configuration("plant_node")) and not is_linked
+
+    @property
+    def name(self) -> str:
+        return self.log.bag.name + (f", flight {self.number}" if self.number else "")
+
+    def add_objection(self, reason: str | None, index: int | None = None) -> None:
+        """Note why no gain may come from one axis, or from either. The first reason stands."""
+        for axis in AXES if index is None else [AXES[index]]:
+            self.objections[axis.name] = self.objections[axis.name] or reason
+
+    def part(self, rows: slice) -> "Timeline":
+        """Return some of the states, with the messages of their time, as a flight of their own."""
+        log, (first, stop, _) = self.log, rows.indices(len(self.time))
+        if stop - first == len(self.time):
+            return self
+        start = float(self.time[first])
+        end = float(self.time[stop]) if stop < len(self.time) else np.inf
+
+        def within(times: Matrix) -> slice:
+            inside = (times >= (start if first else -np.inf)) & (times < end)
+            last = len(inside) - int(inside[::-1].argmax()) if inside.any() else 0
+            return slice(int(inside.argmax()) if last else 0, last)
+
+        def cut(signal: Signal) -> Signal:
+            kept = within(self.clock.place(signal.stamp_ns))
+            return replace(signal, stamp_ns=signal.stamp_ns[kept], values=signal.values[kept])
+
+        # Earlier events stay, as they say in which mode and under which faults the part begins.
+        events = [it for it, event in zip(log.events, self.events, strict=True) if event.time < end]
+        part = replace(
+            log,
+            states=_rows_of(log.states, rows),
+            commands=_rows_of(log.commands, within(self.command_time)),
+            learning=_rows_of(log.learning, within(self.learning_time)),
+            signals={name: it for name, whole in log.signals.items() if len(it := cut(whole))},
+            events=events,
+            warnings=list(log.warnings),
+        )
+        return Timeline(part, self.start + start)
 
     def at(self, logged_ns: Any) -> Matrix:
         """Return the flight time at which the recorder's clock read ``logged_ns``."""
-        recorded = self._since_start(np.asarray(logged_ns, dtype=float))
-        outside = recorded - np.clip(recorded, self._recorded[0], self._recorded[-1])
-        return np.asarray(np.interp(recorded, self._recorded, self.time) + outside)
+        logged, recorded = np.asarray(logged_ns).clip(0, 2**62).astype(np.int64), self._recorded
+        after = np.searchsorted(recorded, logged, "right")
+        before, after = np.maximum(after - 1, 0), np.minimum(after, len(recorded) - 1)
+        since, apart = logged - recorded[before], recorded[after] - recorded[before]
+        passed = (self.time[after] - self.time[before]) * since / np.maximum(apart, 1)
+        return np.asarray(self.time[before] + np.where(apart > 0, passed, since / NANOSECONDS))
+
+    def place(self, signal: Signal) -> tuple[Matrix, Matrix]:
+        """Return the flight times and the values of one of the log's signals."""
+        return self.clock.place(signal.stamp_ns), signal.values
+
+    @cached_property
+    def answers(self) -> Integers:
+        """For each command, the state that it answers, or -1."""
+        states, commands = self.log.states, self.log.commands
+        rows = find_rows(states, commands)
+        if self._is_recorder_rewound:  # its times then repeat with the stamps, and settle nothing
+            placed = self.clock.place(commands.stamp_ns) - self.period / 4
+            near = np.searchsorted(self.time, placed).clip(max=len(states) - 1)
+            rows = np.where(states.stamp_ns[near] == commands.stamp_ns, near, rows)
+        rows[~self._steering] = -1
+        return rows
+
+    @cached_property
+    def commands_are_answers(self) -> bool:
+        """False for commands that bear their own stamps, as a joystick's would."""
+        return bool(2 * np.sum(self.answers >= 0) > np.sum(self._steering))
+
+    @cached_property
+    def command_time(self) -> Matrix:
+        commands = self.log.commands
+        times = self._times(commands, self.answers)
+        if self.is_stamped and not self.commands_are_answers:
+            # Either topic may have reached the recorder late, so stamps are the better witness.
+            stamped = self.clock.place(commands.stamp_ns)
+            is_same_clock = self._is_recorder_rewound | (np.abs(stamped - times) < LONGEST_TRANSIT)
+            np.copyto(times, stamped, where=is_same_clock & (commands.stamp_ns > 0))
+        return times
+
+    @cached_property
+    def learning_time(self) -> Matrix:
+        return self._times(self.log.learning, find_rows(self.log.states, self.log.learning))
 
     @cached_property
     def valid(self) -> Mask:
-        return np.asarray(np.isfinite(self.log.states.values[:, STATE]).all(axis=1))
+        valid = np.ones(len(self.time), dtype=bool)
+        for column in self.log.states.values[:, STATE].T:
+            valid &= np.isfinite(column)
+        return valid
 
-    @cached_property
+    @property
     def answer(self) -> Matrix:
         """The command that answers each state, or else the one then standing, or NaN."""
-        answer = np.full((len(self.time), COMMAND.stop), np.nan)
-        commands = self.log.commands.values[:, COMMAND]
-        if self.commands_are_answers:
-            matched = self.answers >= 0
-            answer[self.answers[matched]] = commands[matched]
-        elif len(commands):
-            times = np.maximum.accumulate(self.command_time)
-            rows = np.searchsorted(times, self.time + self.period / 2, "right") - 1
-            fresh = (rows >= 0) & (self.time - times[rows] < COMMAND_SILENCE)
-            answer[fresh] = commands[rows[fresh]]
-        return answer
+        return np.column_stack([self.answer_to(index) for index in range(len(AXES))])
+
+    def answer_to(self, index: int) -> Matrix:
+        """One axis's column of ``answer``."""
+        commands = self.log.commands.values[:, COMMAND.start + index]
+        answer = np.append(commands, np.nan)[self._answer_rows]
+        return np.asarray(answer)
 
     @cached_property
     def applied(self) -> Matrix:
         """The bar over the period before each state: measured, or else the last answer, or NaN."""
-        values = self.log.states.values
-        commanded = np.roll(self.answer, 1, axis=0)
-        commanded[0] = commanded[self.lost_before > 0] = np.nan
-        return np.where(values[:, [HAS_BAR]] == 1, values[:, BAR], commanded)
+        return np.column_stack([self.applied_to(index) for index in range(len(AXES))])
+
+    def applied_to(self, index: int) -> Matrix:
+        """One axis's column of ``applied``."""
+        measured = self.log.states.values[:, BAR.start + index]
+        if self.has_bar.all():
+            return measured
+        applied = np.roll(self.answer_to(index), 1)
+        applied[0] = applied[self.lost_before > 0] = np.nan
+        np.copyto(applied, measured, where=self.has_bar)
+        return applied
+
+    @cached_property
+    def has_bar(self) -> Mask:
+        """Which states came with the bar."""
+        return np.asarray(self.log.states.values[:, HAS_BAR] == 1)
 
     @cached_property
     def lost_before(self) -> Integers:
         """How many states are missing from the bag just before each one."""
-        order = np.argsort(self.time, kind="stable")
-        periods = np.diff(self.time[order], prepend=self.time[order[0]]) / self.period
-        lost = np.zeros(len(order), dtype=np.int64)
-        if self.is_stamped:
-            lost[order] = np.maximum(np.rint(periods) - 1, 0)
-        return lost
+        return self.clock.lost_before()
 
     @cached_property
     def unanswered(self) -> Mask:
@@ -211,7 +300,8 @@ class Timeline:
             changes.pop()
         return changes
 
-    def _events(self) -> list[Event]:
+    @cached_property
+    def events(self) -> list[Event]:
         documents = [document for _, document in self.log.events]
         logged = np.array([min(ns, 2**62) for ns, _ in self.log.events], dtype=np.int64)
         stamps = [document.get("stamp_ns") for document in documents]
@@ -242,16 +332,42 @@ class Timeline:
             for time, (logged_ns, document) in zip(times, self.log.events, strict=True)
         ]
 
+    @cached_property
+    def _answer_rows(self) -> Integers:
+        """For each state, its row among the commands, or -1."""
+        rows = np.full(len(self.time), -1, dtype=np.int32)
+        if self.commands_are_answers:
+            matched = self.answers >= 0
+            rows[self.answers[matched]] = np.flatnonzero(matched)
+        elif len(self.log.commands):
+            times = np.maximum.accumulate(self.command_time)
+            rows[:] = np.searchsorted(times, self.time + self.period / 2, "right") - 1
+            rows[self.time - times[rows] >= COMMAND_SILENCE] = -1
+        return rows  # type: ignore[return-value]
+
+    @cached_property
+    def _steering(self) -> Mask:
+        return np.asarray(self.log.commands.values[:, FAILSAFE] == 0)
+
+    @cached_property
+    def _recorded(self) -> Integers:
+        logged = self.log.states.logged_ns
+        is_rising = logged.flags.contiguous and np.all(logged[1:] >= logged[:-1])
+        return logged if is_rising else np.maximum.accumulate(logged)
+
+    @property
+    def _is_recorder_rewound(self) -> bool:
+        logged = self.log.states.logged_ns
+        return any(it.size < 0 and logged[it.row] < logged[it.row - 1] for it in self.clock.steps)
+
     def _times(self, series: Series, rows: Integers) -> Matrix:
-        return np.where(rows >= 0, self.time[rows], self.at(series.logged_ns))
+        times, unmatched = self.time[rows], np.flatnonzero(rows < 0)
+        for some in np.array_split(unmatched, len(unmatched) // 2**16 + 1):
+            times[some] = self.at(series.logged_ns[some])
+        return times
 
-    def _since_start(self, logged_ns: Any) -> Matrix:
-        return np.asarray((logged_ns - self.log.states.logged_ns[0]) / NANOSECONDS)
 
-
-def _usual_step(steps: Matrix) -> float:
-    """The mean of the steps that are not gaps: unlike the median, jitter does not bias it."""
-    if not steps.size:
-        return DEFAULT_PERIOD
-    middle = np.sort(steps)[(steps.size - 1) // 2]
-    return float(np.mean(steps[np.abs(steps - middle) < middle / 2]))
+def _rows_of(series: Series, rows: slice) -> Series:
+    return Series(
+        series.stamp_ns[rows], series.logged_ns[rows], series.sent_ns[rows], series.values[rows]
+    )

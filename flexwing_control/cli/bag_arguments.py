@@ -4,6 +4,7 @@ import argparse
 from typing import Any
 
 from flexwing_control.analysis.configuration import read_overrides
+from flexwing_control.analysis.flights import find_flights
 from flexwing_control.analysis.timeline import Timeline
 from flexwing_control.cli.output import add_json_flag
 from flexwing_control.recordings.flight_log import ROLES, read_flight
@@ -28,7 +29,9 @@ def load_flight(path: str, args: argparse.Namespace) -> tuple[Timeline, dict[str
     if args.config:
         read_sections(args.config)  # to refuse a bad file before a long read
     log = read_flight(path, dict(args.map), args.config)
-    return Timeline(log), read_overrides(args.config, log.namespace)
+    is_trimmed = len(log.states) and not log.from_odometry
+    timeline = Timeline(log) if is_trimmed else max(find_flights(log), key=lambda it: it.duration)
+    return timeline, read_overrides(args.config, log.namespace)
 
 
 def _mapping(text: str) -> tuple[str, str]:

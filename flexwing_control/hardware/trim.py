@@ -87,7 +87,7 @@ class Trimmer:
                 f"{now - self._unbroken_since:.1f} s; fly straight and call again"
             )
         states = np.array([state for _, state, _ in self._recent])
-        if reason := _unsteadiness(states):
+        if reason := unsteadiness(states):
             raise InputError(
                 f"trim not captured: {reason}; fly straight and steady for {WINDOW:g} s, "
                 "then call again"
@@ -132,7 +132,7 @@ class Trimmer:
             recent.popleft()
 
 
-def _unsteadiness(states: Matrix) -> str | None:
+def unsteadiness(states: Matrix) -> str | None:
     """Say why these states are no trim, if they are not."""
     velocity, rates, attitude = state_parts(states.mean(axis=0).tolist())
     if (speed := math.hypot(*velocity)) < LEAST_SPEED:

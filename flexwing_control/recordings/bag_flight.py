@@ -34,7 +34,6 @@ from flexwing_control.recordings.series import (
     Series,
     SeriesBuilder,
 )
-from flexwing_control.signals import STATE_NAMES
 
 MAX_TOPICS_NAMED = 20
 _DECODERS = {"state": STATES, "command": COMMANDS, "learning": LEARNING}
@@ -43,7 +42,6 @@ _REFERENCES: dict[str, SignalName] = {
     "/reference/heading": "heading_reference",
     "/reference/airspeed": "airspeed_reference",
 }
-_TRIMMED = [STATE_NAMES.index(name) for name in ("u", "w", "theta", "v", "phi")]
 
 
 def read_bag(bag: Bag, mapping: Mapping[str, str], given: Mapping[str, Any]) -> FlightLog:
@@ -69,8 +67,6 @@ def read_bag(bag: Bag, mapping: Mapping[str, str], given: Mapping[str, Any]) -> 
     for name, count in found.undecodable().items():
         if name in used or name.rpartition("/")[0] == log.namespace:
             log.warnings.append(f"messages on {name} that cannot be decoded: {count}")
-    if log.from_odometry:
-        _subtract_median_trim(log)
     return log
 
 
@@ -266,17 +262,6 @@ def _odometry_beside_bar(found: _Collector) -> list[str]:
         return own
     has_bar = commands or any(found.tables.names(SERVO_OUTPUTS))
     return odometry if has_bar and len(odometry) == 1 else []
-
-
-def _subtract_median_trim(log: FlightLog) -> None:
-    values = log.states.values
-    finite = np.isfinite(values[:, STATE]).all(axis=1)
-    if finite.any():
-        values[:, _TRIMMED] -= np.median(values[:, _TRIMMED][finite], axis=0)
-    log.warnings.append(
-        f"the states come from the odometry on {log.state_topic}, with the flight's median "
-        "velocity, pitch and roll as the trim"
-    )
 
 
 def _topics_found(bag: Bag) -> str:

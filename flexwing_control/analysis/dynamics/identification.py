@@ -16,9 +16,10 @@ from flexwing_control.control.learner import Estimate, Problem, judged_period
 from flexwing_control.control.learners.least_squares import constants as c
 from flexwing_control.control.learners.least_squares.identify.aircraft import Aircraft
 from flexwing_control.control.learners.least_squares.identify.findings import Findings, Identifier
-from flexwing_control.control.learners.least_squares.identify.fit import triangle
+from flexwing_control.control.learners.least_squares.identify.fit import Fit, triangle
 from flexwing_control.control.learners.least_squares.identify.prediction import Prediction, predict
 from flexwing_control.control.learners.least_squares.identify.record import make_record
+from flexwing_control.signals import Matrix
 
 #: With more, the parts of a two-minute flight would be shorter than a gust lasts.
 FOLDS = 5
@@ -34,6 +35,8 @@ class Fold(NamedTuple):
     #: As fitted without these blocks.
     aircraft: Aircraft
     unseen: list[Block]
+    #: Its model's vector for error bars: as if no more than a fair share of the evidence had gone.
+    vector: Matrix
 
 
 @dataclass(frozen=True)
@@ -61,6 +64,7 @@ def identify(data: Records, problem: Problem, names: Sequence[str]) -> Identific
         return Identification(findings, [], data.records)
 
     folds, predictions = [], []
+    overall = _joined([it.findings.aircraft for it in fitted if it.findings.aircraft])
     firsts = np.cumsum([0] + [len(it.blocks) for it in fitted])
     is_usable = np.array([block.rows[:, 0].any() for it in fitted for block in it.blocks])
     for part in np.array_split(np.flatnonzero(is_usable), FOLDS):
@@ -81,11 +85,9 @@ def identify(data: Records, problem: Problem, names: Sequence[str]) -> Identific
                 predictions.append(
                     [whole.surprise[blocks], whole.missed[blocks], whole.moved[blocks]]
                 )
-        folds.append(Fold(aircraft, unseen))
+        folds.append(Fold(aircraft, unseen, _evened(aircraft.fit, overall.fit)))
 
-    aircraft = _widened(
-        _joined([it.findings.aircraft for it in fitted if it.findings.aircraft]), folds
-    )
+    aircraft = _widened(overall, folds)
     predicted = _share_predicted(predictions) if len(folds) == FOLDS else None
     unpredicted = None if predicted else "the model does not predict data that it has not seen"
     findings = Findings(
@@ -161,12 +163,29 @@ def _share_predicted(parts: list[list[np.ndarray]]) -> Estimate | None:
     return pooled.share_predicted(np.ones(len(pooled.surprise), dtype=bool))
 
 
+def _evened(fold: Fit, whole: Fit) -> Matrix:
+    """Draw a fold toward the whole fit, wherever its part held more than its share of the evidence.
+
+    The jackknife takes the parts to be alike. But one upset or one burst of probing may tell most
+    of what is known, and the fit without it then strays as far as its own errors say that it will.
+    """
+    part = whole.model.aircraft
+    root = triangle(whole.root[part])
+    directions, errors, _ = np.linalg.svd(np.linalg.solve(root, fold.root[part]), False)
+    # The variance of the difference is that of the fold less that of the whole, which is 1 here.
+    shares = np.maximum((errors**2 - 1) * (FOLDS - 1), 1.0) ** -0.5
+    strayed = directions.T @ np.linalg.solve(root, (fold.model.vector - whole.model.vector)[part])
+    vector = fold.model.vector.copy()
+    vector[part] = whole.model.vector[part] + root @ directions @ (shares * strayed)
+    return vector
+
+
 def _widened(aircraft: Aircraft, folds: Sequence[Fold]) -> Aircraft:
     """Scale the fit's errors up, if the folds differ by more than those errors allow."""
     if len(folds) < 2:
         return aircraft
     fit, part = aircraft.fit, aircraft.fit.model.aircraft
-    vectors = np.array([it.aircraft.fit.model.vector[part] for it in folds])
+    vectors = np.array([it.vector[part] for it in folds])
     whitened = np.linalg.solve(triangle(fit.root[part]), (vectors - vectors.mean(axis=0)).T)
     width = np.sqrt((len(folds) - 1) * np.mean(whitened**2))
     return replace(aircraft, fit=replace(fit, root=max(width, 1.0) * fit.root))

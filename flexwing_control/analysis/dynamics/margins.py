@@ -47,7 +47,7 @@ class Loops:
         aircraft = identification.findings.aircraft
         assert aircraft
         draws = aircraft.fit.draws(c.TEST_DRAWS, rng)
-        folds = [it.aircraft.fit.model.vector for it in identification.folds]
+        folds = [it.vector for it in identification.folds]
         models = replace(draws, vector=np.vstack([draws.vector, *folds]))
         servo = as_it_will_fly(aircraft, added_samples).servo
         self._open = OpenLoop(models, servo, problem, GRID_STEP)
