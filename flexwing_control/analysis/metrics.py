@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from flexwing_control.analysis.configuration import CONTROLLER, controller_settings
+from flexwing_control.analysis.measured import Measured
+from flexwing_control.analysis.motion import Motion
 from flexwing_control.analysis.poles import (
     ModelHistory,
     flown_gains,
@@ -17,16 +19,18 @@ from flexwing_control.analysis.poles import (
 )
 from flexwing_control.analysis.timeline import UNCOMMANDED, Span, Timeline
 from flexwing_control.control.checks import axis_weights
+from flexwing_control.control.flight.faults import FAULTS_BY_LABEL, Fault, Forbids
+from flexwing_control.control.flight.modes import STANDBY
+from flexwing_control.control.flight.telemetry import gain_names
 from flexwing_control.control.lqr.riccati import cost_ratio
-from flexwing_control.recordings.series import COMMAND, FAILSAFE
-from flexwing_control.signals import AXES, STATE_UNITS, Axis, Matrix
-from flexwing_control.sim.metrics import SETTLED_SHARE
+from flexwing_control.recordings.series import FAILSAFE
+from flexwing_control.signals import AXES, Axis, Matrix
 
 MILLISECOND_NS = 1e6
 LIMIT_ROUNDING = 1e-9
-#: Deviations past these are no ordinary flight of a glider. Any heading is.
-ORDINARY = {"m/s": 10.0, "rad/s": 2.0, "rad": 1.0}
 UNSTABLE_RADIUS = 1 + 1e-9  # a heading integrator left alone is marginal, not unstable
+#: A flare raises these, as it is a stall on purpose. It takes no longer than FLARE_TIME, in s.
+FLARE_FAULTS, FLARE_TIME = (Fault.ENVELOPE.label, Fault.HARD_ENVELOPE.label), 5.0
 
 
 class Analysis:
@@ -35,21 +39,32 @@ class Analysis:
     def __init__(self, timeline: Timeline, overrides: Mapping[str, Any] | None = None) -> None:
         self.timeline = timeline
         self.log = timeline.log
-        self.settings = controller_settings(timeline, overrides)
-        self.limits = [self.settings[f"{axis.name}.limit"] for axis in AXES]
-        self.models = [model_history(timeline, axis, self.settings["rate"]) for axis in AXES]
+        self.settings = settings = controller_settings(timeline, overrides)
+        self.limits = [settings[f"{axis.name}.limit"] for axis in AXES]
+        self.models = [model_history(timeline, axis, settings["rate"]) for axis in AXES]
         self.poles = [
             pole_history(*flown_gains(timeline, axis), models)
             for axis, models in zip(AXES, self.models, strict=True)
         ]
-        states, commands = self.log.states, self.log.commands
-        #: Between each state and the one before it.
-        self.period_ms = np.diff(states.sent_ns) / MILLISECOND_NS
-        answered = timeline.answers >= 0
-        latency_ns = commands.sent_ns[answered] - states.sent_ns[timeline.answers[answered]]
-        is_timed = latency_ns.any()  # a flight without ROS takes no time to answer
-        self.latency_time = timeline.command_time[answered & is_timed]
-        self.latency_ms = latency_ns[: len(self.latency_time)] / MILLISECOND_NS
+        self.motions = [
+            Motion(timeline, index, *axis_weights(settings, axis))
+            for index, axis in enumerate(AXES)
+        ]
+        self.measured = [Measured(timeline, settings, index) for index in range(len(AXES))]
+
+    @property
+    def period_ms(self) -> Matrix:
+        """Between each state and the one before it."""
+        return np.diff(self.log.states.sent_ns) / MILLISECOND_NS
+
+    @property
+    def latency_ms(self) -> Matrix:
+        """For each command. It is NaN for one that answers no state, or in a bag without times."""
+        answers = self.timeline.answers
+        latency = (self.log.commands.sent_ns - self.log.states.sent_ns[answers]) / MILLISECOND_NS
+        is_timed = np.any(latency, where=answers >= 0)  # without ROS it takes no time to answer
+        latency[(answers < 0) | ~is_timed] = np.nan
+        return latency
 
     def saturated(self, index: int) -> Any:
         commands = self.log.commands.values[:, index]
@@ -62,15 +77,22 @@ def measure(analysis: Analysis) -> dict[str, Any]:
     is_configured = log.configuration(CONTROLLER) is not None
     stops = [span.start for span in timeline.modes if span.name == UNCOMMANDED and span.start > 0]
     last_heard = float(timeline.at(log.learning.logged_ns).max(initial=0.0))
+    is_safe = np.ones(len(commands), dtype=bool)
+    for index, limit in enumerate(analysis.limits):
+        is_safe &= np.abs(commands[:, index]) <= limit + LIMIT_ROUNDING
     with np.errstate(all="ignore"):  # a diverged flight overflows, and is reported as it is
         axes = {axis.name: _measure_axis(analysis, index) for index, axis in enumerate(AXES)}
     return {
         "bag": str(log.bag.path),
-        "name": log.bag.name,
+        "name": timeline.name,
+        "kind": log.bag.kind,
         "state_topic": log.state_topic,
         "configured": is_configured,
         "learner": analysis.settings["learner"] if is_configured else None,
         "seed": analysis.settings["seed"] if is_configured else None,
+        "start_s": round(timeline.start, 6),
+        "took_off": timeline.took_off,
+        "landed": timeline.landed,
         "duration_s": round(timeline.duration, 6),
         "diverged": any(summary.get("diverged") is True for _, summary in log.summaries),
         "rate_hz": round(1 / timeline.period, 6),
@@ -79,50 +101,43 @@ def measure(analysis: Analysis) -> dict[str, Any]:
         "invalid_states": int(np.sum(~timeline.valid)),
         "unanswered_states": int(timeline.unanswered.sum()),
         "restarts": max(sum(event.is_start for event in timeline.events) - 1, 0),
-        "commands_stopped_s": stops[0] if stops else None,
+        "commands_stopped_s": timeline.start + stops[0] if stops else None,
         "silent_end_s": round(max(last_heard - timeline.duration, 0.0), 6),
         "clock_jumps": timeline.clock_jumps,
         "commands": len(commands),
         "failsafe_commands": int(np.sum(commands[:, FAILSAFE] == 1)),
-        "unsafe_commands": int(
-            np.sum(
-                ~(np.abs(commands[:, COMMAND]) <= np.add(analysis.limits, LIMIT_ROUNDING)).all(1)
-            )
-        ),
+        "unsafe_commands": int(np.sum(~is_safe)),
         "period_ms": _spread(analysis.period_ms),
         "latency_ms": _spread(analysis.latency_ms),
         "modes_s": _total_times(timeline.modes),
         "faults_s": _total_times(timeline.faults),
+        "landing_faults": _landing_faults(timeline),
         "axes": axes,
         "messages": log.bag.count,
         "declared_messages": log.bag.declared,
         "warnings": log.warnings,
+        "notes": timeline.notes,
     }
 
 
 def _measure_axis(analysis: Analysis, index: int) -> dict[str, Any]:
     timeline, axis = analysis.timeline, AXES[index]
     Q, R = axis_weights(analysis.settings, axis)
-    valid = timeline.valid
-    states = analysis.log.states.values[valid, axis.states]
-    following = np.append(timeline.applied[1:, index], timeline.answer[-1, index])
-    bar = np.nan_to_num(following[valid], nan=0.0)
+    motion = analysis.motions[index]
     commands = analysis.log.commands.values[:, index]
-    sizes = np.abs(commands[np.isfinite(commands)])
+    largest = float(np.abs(commands).max(where=np.isfinite(commands), initial=-1.0))
     _, gains = flown_gains(timeline, axis)
     converged = learning_columns(timeline, [f"{axis.name}/converged"])
     models, poles = analysis.models[index], analysis.poles[index]
     unstable = poles.time[poles.radius > UNSTABLE_RADIUS]
     decisions = [e.what for e in timeline.events if e.kind == "decision" and e.axis == axis.name]
     return {
-        "flight_cost": float(np.sum(states.T @ states * Q) + R[0, 0] * bar @ bar) / 2
-        if bar.size
-        else None,
-        "settling_s": _settling_time(timeline.time[valid], states),
-        "upset": _upset(axis, timeline.time[valid], states),
-        "rms": _by_name(axis.state_names, np.sqrt(np.mean(states**2, axis=0)) if bar.size else []),
-        "peak": _by_name(axis.state_names, np.abs(states).max(axis=0) if bar.size else []),
-        "max_command": float(sizes.max()) if sizes.size else None,
+        "flight_cost": motion.cost,
+        "settling_s": motion.settling,
+        "upset": motion.upset,
+        "rms": _by_name(axis.state_names, motion.rms),
+        "peak": _by_name(axis.state_names, motion.peak),
+        "max_command": largest if largest >= 0 else None,
         "saturated_share": float(analysis.saturated(index).mean()) if commands.size else None,
         "first_gain": gains[0].tolist() if gains.size else None,
         "gain": gains[-1].tolist() if gains.size else None,
@@ -131,8 +146,44 @@ def _measure_axis(analysis: Analysis, index: int) -> dict[str, Any]:
         "model": models.source,
         "first_cost_ratio": _cost_ratio(models, 0, Q, R, gains),
         "cost_ratio": _cost_ratio(models, -1, Q, R, gains),
-        "first_unstable_s": float(unstable[0]) if unstable.size else None,
+        "first_unstable_s": float(timeline.start + unstable[0]) if unstable.size else None,
+        "why_nothing_learned": _why_nothing_learned(analysis, axis),
+        "measured": analysis.measured[index].summary(),
     }
+
+
+def _why_nothing_learned(analysis: Analysis, axis: Axis) -> str | None:
+    """Return None if the gain changed in flight, or if no learner was there to change it."""
+    timeline, settings = analysis.timeline, analysis.settings
+    actors = learning_columns(timeline, gain_names(axis, "actor"))
+    actors = actors[np.isfinite(actors).all(axis=1)]
+    decisions = [e for e in timeline.events if e.kind == "decision" and e.axis == axis.name]
+    if settings["learner"] == "fixed" or not actors.size:
+        return None
+    if not np.allclose(actors, actors[0]) or any(e.what == "accepted" for e in decisions):
+        return None
+    if not settings["apply_gains"]:
+        return "apply_gains is false, so no gain was put to use"
+    if decisions := [e for e in decisions if e.what != "probing_stopped"]:
+        last = decisions[-1]
+        return f"its last decision was {last.what.replace('_', ' ')}: {last.reason}"
+    pauses = {f"the controller was in {STANDBY}": _total_times(timeline.modes).get(STANDBY, 0.0)}
+    for name, time in _total_times(timeline.faults).items():
+        if name in FAULTS_BY_LABEL and Forbids.LEARNING in FAULTS_BY_LABEL[name].row.forbids:
+            pauses[f"the fault {name} paused learning"] = time
+    pause = max(pauses, key=pauses.__getitem__)
+    if pauses[pause] > timeline.duration / 2:
+        return f"{pause} for {pauses[pause]:.0f} s"
+    if any(event.kind == "request" and "freeze" in event.what for event in timeline.events):
+        return "learning was frozen"
+    return f"the learner came to no decision in {timeline.duration:.0f} s"
+
+
+def _landing_faults(timeline: Timeline) -> list[str]:
+    """Return the names of those that only the flare raised."""
+    flare = timeline.duration - FLARE_TIME * timeline.landed
+    earlier = {span.name for span in timeline.faults if span.start <= flare}
+    return sorted({span.name for span in timeline.faults if span.name in FLARE_FAULTS} - earlier)
 
 
 def _cost_ratio(
@@ -146,43 +197,11 @@ def _cost_ratio(
         return inf
 
 
-def _upset(axis: Axis, time: Matrix, states: Matrix) -> dict[str, Any] | None:
-    """The worst departure from ordinary flight, unless the flight began with it and recovered."""
-    names, units = axis.state_names, STATE_UNITS[axis.states]
-    bounds = [inf if it == "psi" else ORDINARY[unit] for it, unit in zip(names, units, strict=True)]
-    shares = np.abs(states) / bounds
-    worst = shares.max(axis=1)
-    if not worst.size:
-        return None
-    first, last = worst[time <= time[0] + 1].max(), np.median(worst[time >= time[-1] - 1])
-    if last <= 1 and worst.max() <= max(1.0, 2 * first):
-        return None
-    row = int(worst.argmax())
-    column = int(shares[row].argmax())
-    return {
-        "time_s": float(time[row]),
-        "state": names[column],
-        "value": float(states[row, column]),
-        "unit": units[column],
-        "recovered": bool(last <= 1),
-        "ran_away": bool(last > max(1.0, first)),
-    }
-
-
-def _settling_time(time: Matrix, states: Matrix) -> float | None:
-    """None if the flight ends unsettled, as one with noise or without an upset does."""
-    norms = np.linalg.norm(states, axis=1)
-    unsettled = np.flatnonzero(norms > SETTLED_SHARE * norms[:1].sum())
-    if not unsettled.size or unsettled[-1] == len(norms) - 1:
-        return None
-    # Noise dips under the bound now and then, which is not settling.
-    return float(time[unsettled[-1]]) if time[-1] - time[unsettled[-1]] >= 1.0 else None
-
-
 def _spread(values: Matrix) -> dict[str, float] | None:
-    if not values.size:
+    if not (values := values[np.isfinite(values)]).size:
         return None
-    return _by_name(("median", "p99", "max"), np.percentile(values, [50, 99, 100]))
+    spread = np.percentile(values, [50, 99, 100], overwrite_input=True)
+    return _by_name(("median", "p99", "max"), spread)
 
 
 def _total_times(spans: list[Span]) -> dict[str, float]:

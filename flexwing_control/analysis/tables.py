@@ -1,4 +1,4 @@
-"""The CSV files. The column ``bag`` counts the bags from 1, in the order given."""
+"""The CSV files. The column ``bag`` counts the logs from 1, in the order given."""
 
 import csv
 from collections.abc import Sequence
@@ -7,33 +7,36 @@ from typing import IO
 
 import numpy as np
 
-from flexwing_control.analysis.metrics import Analysis
+from flexwing_control.analysis.timeline import Timeline
 from flexwing_control.control.flight.telemetry import TELEMETRY_NAMES
 from flexwing_control.recordings.bag.storage import printable
 from flexwing_control.recordings.series import BAR, STATE
 from flexwing_control.signals import BAR_JOINTS, STATE_NAMES, Matrix
 
+TABLES = SAMPLES, LEARNING, EVENTS = ("samples.csv", "learning.csv", "events.csv")
 ROWS_AT_ONCE = 2048
 COMMAND_NAMES = ["command_pitch", "command_roll"]
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
-def write_tables(folder: Path, analyses: Sequence[Analysis]) -> None:
+def write_tables(folder: Path, flights: Sequence[tuple[int, Timeline]]) -> None:
+    """Each flight comes with the number of its log. Times run from that log's first state."""
     with (
-        _start(folder / "samples.csv", [*STATE_NAMES, *BAR_JOINTS, *COMMAND_NAMES]) as samples,
-        _start(folder / "learning.csv", TELEMETRY_NAMES) as learning,
-        _start(folder / "events.csv", ["kind", "what", "axis", "reason", "gain"]) as events,
+        _start(folder / SAMPLES, [*STATE_NAMES, *BAR_JOINTS, *COMMAND_NAMES]) as samples,
+        _start(folder / LEARNING, TELEMETRY_NAMES) as learning,
+        _start(folder / EVENTS, ["kind", "what", "axis", "reason", "gain"]) as events,
     ):
-        for number, analysis in enumerate(analyses, 1):
-            timeline, log = analysis.timeline, analysis.log
+        for number, timeline in flights:
+            log, start, prefix = timeline.log, timeline.start, f"{number},"
             states = log.states.values[:, STATE.start : BAR.stop]
-            write_numbers(samples, timeline.time, [states, timeline.answer], f"{number},")
-            write_numbers(learning, timeline.learning_time, [log.learning.values], f"{number},")
+            answers = [timeline.answer_to(index)[:, None] for index in range(len(BAR_JOINTS))]
+            write_numbers(samples, start + timeline.time, [states, *answers], prefix)
+            write_numbers(learning, start + timeline.learning_time, [log.learning.values], prefix)
             writer = csv.writer(events, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
             for event in timeline.events:
                 gain = str(event.details.get("gain") or "")
                 texts = (event.kind, event.what, event.axis, event.reason, gain)
-                writer.writerow([number, round(event.time, 6), *map(as_text, texts)])
+                writer.writerow([number, round(start + event.time, 6), *map(as_text, texts)])
 
 
 def write_numbers(

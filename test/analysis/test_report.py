@@ -30,7 +30,7 @@ const pause = () => new Promise((resume) => setTimeout(resume, 20));
   const plots = [...document.querySelectorAll(".js-plotly-plot")];
   const found = { problems, sections: {} };
   for (const section of document.querySelectorAll("section")) {
-    found.sections[section.querySelector("h2").textContent] =
+    found.sections[section.querySelector("h3").textContent] =
       [...section.querySelectorAll(".js-plotly-plot")].map((plot) => ({
         drawn: plot.querySelectorAll(".js-line, .point").length,
         text: plot.querySelector("svg").parentNode.textContent,
@@ -40,15 +40,21 @@ const pause = () => new Promise((resume) => setTimeout(resume, 20));
         top: plot.getBoundingClientRect().top,
       }));
   }
-  await Plotly.relayout(plots[2], { "xaxis.range": [0.5, 1] });
+  const timed = plots.filter((plot) => plot.textContent.includes("time (s)"));
+  await Plotly.relayout(timed[2], { "xaxis.range": [0.5, 1] });
   await pause();
-  found.zoomed = plots.at(-1).layout.xaxis.range;
-  await Plotly.relayout(plots[2], { "xaxis.autorange": true });
+  found.zoomed = timed.at(-1).layout.xaxis.range;
+  await Plotly.relayout(timed[2], { "xaxis.autorange": true });
   await pause();
-  found.restored = plots.at(-1).layout.xaxis.range;
-  Plotly.Fx.hover(plots[0], [{ curveNumber: plots[0].data.length - 1, pointNumber: 0 }]);
+  found.restored = timed.at(-1).layout.xaxis.range;
+  const modes = plots.find((plot) => plot.data[0].type === "bar");
+  Plotly.Fx.hover(modes, [{ curveNumber: modes.data.length - 1, pointNumber: 0 }]);
   await pause();
-  found.hover = plots[0].querySelector(".hoverlayer").textContent;
+  found.hover = modes.querySelector(".hoverlayer").textContent;
+  delete document.body.dataset.drawn;
+  document.getElementById("degrees").click();
+  while (!document.body.dataset.drawn && !problems.length) await pause();
+  found.radians = plots.map((plot) => plot.textContent).join();
   found.attacked = Boolean(window.attacked || document.querySelector("img, svg text a"));
   found.requests = performance.getEntriesByType("resource").map((entry) => entry.name);
   found.text = document.body.innerText;
@@ -93,15 +99,21 @@ def test_two_flights_are_drawn_side_by_side_and_zoom_together(tmp_path, browse):
     record(tmp_path / "paper", scenario="noisy", learner="paper", duration=4)
     found = browse(tmp_path / "learning", tmp_path / "paper")
     assert re.match(r"Flight report.*\s+1\. learning\s+Nothing went wrong", found["text"])
-    del found["sections"]["Figures"]
-    assert len(found["sections"]) == 12
-    for title, plots in found["sections"].items():
-        assert plots, title
+    drawn = {title: plots for title, plots in found["sections"].items() if plots}
+    assert drawn.keys() >= {
+        "Longitudinal gain", "Lateral frequency responses",
+        "Flight modes and faults", "Airspeed and height", "Longitudinal states", "The bar",
+        "Cost over time", "Spectra", "Accepted and rejected gains", "Actor weights",
+        "Parts of the command", "Critic weights", "Bellman error", "Pole movement",
+        "Loop period and latency",
+    }  # fmt: skip
+    for title, plots in drawn.items():
         assert all(plot["drawn"] for plot in plots), title
     left, right = found["sections"]["Lateral states"]
     assert left["top"] == right["top"]
     assert left["range"] == pytest.approx(right["range"], rel=0.2)
-    assert "phi (rad)" in left["text"]
+    assert "phi (°)" in left["text"]
+    assert "phi (rad)" in found["radians"]
     assert "time (s)" in left["text"]
     assert found["zoomed"] == [0.5, 1]
     assert found["restored"] == pytest.approx([0, 8], abs=0.1)
@@ -126,7 +138,7 @@ def test_a_spike_survives_thinning_and_text_stays_text(tmp_path, browse, monkeyp
     (states,) = found["sections"]["Longitudinal states"]
     assert (states["peak"], states["points"] <= 40) == (77, True)
     assert "<img src=x>" in found["text"]
-    assert "<a href='#'>x</a>" in found["sections"]["Modes and faults"][0]["text"]
+    assert "<a href='#'>x</a>" in found["sections"]["Flight modes and faults"][0]["text"]
     assert "<script>window.attacked=1</script>" in found["hover"]
 
 

@@ -3,6 +3,7 @@
 
 const COLOURS = ["#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9", "#444444"];
 const MARGIN = { l: 110, r: 16, t: 4, b: 44 };
+const DEGREES = 180 / Math.PI;
 const LEGEND_HEIGHT = 24;
 const GRID = { gridcolor: "#e9ecef", zerolinecolor: "#b8c0c8", linecolor: "#b8c0c8", showline: true };
 
@@ -13,16 +14,28 @@ function unpack(key, value) {
 }
 
 const report = JSON.parse(document.getElementById("data").textContent, unpack);
-const WHOLE_FLIGHT = [-0.005 * report.end, 1.005 * report.end];
+const inDegrees = document.getElementById("degrees");
+
+const wholeFlight = ({ start, length }) => [start - 0.005 * length, start + 1.005 * length];
+
+// Returns a trace in the log's time and in the chosen unit.
+function converted(trace, plot, scale) {
+  const key = trace.base ? "base" : "x";
+  return {
+    ...trace,
+    ...(!plot.xaxis && { [key]: trace[key].map((time) => time + plot.start) }),
+    ...(scale !== 1 && { y: trace.y.map((value) => value * scale) }),
+  };
+}
 
 function build(plot) {
   // The first panel has the tool bar above it.
   const above = (panel) => (panel.legend || panel === plot.panels[0] ? LEGEND_HEIGHT : 0);
-  const gap = plot.xaxis ? 32 : 14;
+  const gap = 14;
   const height = plot.panels.reduce((sum, panel) => sum + above(panel) + panel.height + gap, -gap);
   const layout = {
     height: height + MARGIN.t + MARGIN.b,
-    margin: MARGIN,
+    margin: { ...MARGIN, ...(plot.xaxis && { l: 70 }) },
     font: { family: "system-ui, sans-serif", size: 12 },
     barmode: "overlay",
     hovermode: "closest",
@@ -37,18 +50,22 @@ function build(plot) {
     const domain = [Math.max(0, top - panel.height) / height, top / height];
     top -= panel.height + gap;
     const isCategory = panel.yaxis.type === "category";
+    const isDegrees = inDegrees.checked && panel.unit.startsWith("rad");
+    const unit = isDegrees ? panel.unit.replace("rad", "°") : panel.unit;
     layout[`yaxis${id}`] = {
-      ...GRID, domain, anchor: `x${id}`, title: { text: panel.title },
-      exponentformat: "e", fixedrange: isCategory, ...panel.yaxis,
+      ...GRID, domain, anchor: `x${id}`, exponentformat: "e", fixedrange: isCategory,
+      title: { text: panel.title + (unit && ` (${unit})`), font: { size: 12 } },
+      ...(panel.yaxis.type === "log" && { dtick: 1 }), ...structuredClone(panel.yaxis),
     };
-    const title = { text: isLast ? plot.xaxis || "time (s)" : "" };
-    layout[`xaxis${id}`] = plot.xaxis
-      ? { ...GRID, anchor: `y${id}`, title, rangemode: "tozero" }
-      : { ...GRID, anchor: `y${id}`, title, range: [...WHOLE_FLIGHT], zeroline: false,
-          showticklabels: isLast, ...(index ? { matches: "x" } : {}) };
+    const { title, ...own } = plot.xaxis ?? { title: "time (s)", range: wholeFlight(plot), zeroline: false };
+    layout[`xaxis${id}`] = {
+      ...GRID, ...own, anchor: `y${id}`, title: { text: isLast ? title : "", font: { size: 12 } },
+      showticklabels: isLast, ...(index && { matches: "x" }),
+    };
     layout[`legend${id}`] = { orientation: "h", x: 0, y: domain[1], yanchor: "bottom" };
     panel.traces.forEach((trace, order) => traces.push({
-      showlegend: panel.legend, ...trace, xaxis: `x${id}`, yaxis: `y${id}`, legend: `legend${id}`,
+      showlegend: panel.legend, ...converted(trace, plot, isDegrees ? DEGREES : 1),
+      xaxis: `x${id}`, yaxis: `y${id}`, legend: `legend${id}`,
       ...(trace.mode === "lines" && {
         line: { width: 1.2, color: COLOURS[order % COLOURS.length], ...trace.line },
       }),
@@ -62,7 +79,7 @@ function shareScales(drawn) {
   const groups = new Map();
   for (const { plot, element } of drawn) {
     plot.panels.forEach((panel, index) => {
-      if (panel.yaxis.type === "category") return;
+      if (panel.yaxis.type || panel.yaxis.range || panel.yaxis.scaleanchor) return;
       const key = `${plot.title}/${panel.title}`;
       const member = { element, axis: `yaxis${index ? index + 1 : ""}` };
       groups.set(key, [...(groups.get(key) || []), member]);
@@ -80,11 +97,12 @@ function shareScales(drawn) {
   return Promise.all([...updates].map(([element, update]) => Plotly.relayout(element, update)));
 }
 
-function linkTime(elements) {
-  for (const source of elements) {
+function linkTime(drawn) {
+  for (const { plot, element: source } of drawn) {
+    source.removeAllListeners("plotly_relayout");
     source.on("plotly_relayout", () => {
-      const range = source.layout.xaxis.autorange ? WHOLE_FLIGHT : source.layout.xaxis.range;
-      for (const element of elements) {
+      const range = source.layout.xaxis.autorange ? wholeFlight(plot) : source.layout.xaxis.range;
+      for (const { element } of drawn.filter((other) => other.plot.start === plot.start)) {
         if (String(element.layout.xaxis.range) !== String(range)) {
           element.layout.xaxis = { ...element.layout.xaxis, range: [...range], autorange: false };
           Plotly.react(element, element.data, element.layout);  // unlike relayout, it fires no event
@@ -102,16 +120,20 @@ async function draw() {
     doubleClick: "autosize",
   };
   const drawn = [];
+  inDegrees.disabled = true;
   for (const [index, plot] of report.plots.entries()) {
     const element = document.getElementById(`plot${index}`);
     const { traces, layout } = build(plot);
+    if (!plot.xaxis && element.layout) layout.xaxis.range = element.layout.xaxis.range;  // keep the zoom
     element.style.height = `${layout.height}px`;
     await Plotly.newPlot(element, traces, layout, config);
     drawn.push({ plot, element });
   }
   await shareScales(drawn);
-  linkTime(drawn.filter(({ plot }) => !plot.xaxis).map(({ element }) => element));
+  linkTime(drawn.filter(({ plot }) => !plot.xaxis));
+  inDegrees.disabled = false;
   document.body.dataset.drawn = drawn.length;
 }
 
+inDegrees.addEventListener("change", draw);
 draw();

@@ -1,21 +1,23 @@
 """Lays out the report: one file, which loads nothing from anywhere."""
 
 import json
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from html import escape
 from importlib.resources import files
-from math import isfinite
 from typing import Any
 
 from flexwing_control import __version__
 from flexwing_control.analysis.metrics import Analysis
-from flexwing_control.analysis.report.figures import FAST_POINTS, Figure, Figures
-from flexwing_control.signals import AXES
+from flexwing_control.analysis.report.figure import Figure
+from flexwing_control.analysis.report.figures import FAST_POINTS, chapters
+from flexwing_control.analysis.report.summary import Table, summary_tables
+from flexwing_control.analysis.terms import TERMS
+from flexwing_control.analysis.verdict import OK, WARNING, clearances
 
 MAX_BAGS = 8
-MAX_EVENTS = 400  # rows, shared out among the bags
-MAX_TEXT = 300
+MAX_EVENTS = 400  # rows, shared out among the flights
+MAX_TEXT, MAX_SENTENCE = 300, 900
 MAX_FINDINGS = 12
 MAX_CONFIGURATION = 40_000  # characters, likewise
 POLICY = (
@@ -32,13 +34,20 @@ def render(analyses: Sequence[Analysis], flights: Sequence[Metrics]) -> str:
     names = [flight["name"] for flight in flights]
     if len(names) > 1:
         names = [f"{number}. {name}" for number, name in enumerate(names, 1)]
-    plots: list[dict[str, Any]] = []
-    columns = [Figures(analysis, len(analyses)).all() for analysis in analyses]
-    sections = [_section(row, names, plots) for row in zip(*columns, strict=True)]
-    # The ramp to trim comes after the last state.
-    end = max(it.timeline.command_time.max(initial=it.timeline.duration) for it in analyses)
+    sections = _Sections(analyses, names)
+    columns = [chapters(analysis, len(analyses)) for analysis in analyses]
+    bodies = {
+        title: "".join(map(sections.of, zip(*(it[title] for it in columns), strict=True)))
+        for title in columns[0]
+    }
+    bodies["Figures and records"] = _records(analyses, flights, names)
+    bodies = {title: body for title, body in bodies.items() if body}
+    links = "".join(f'<a href="#c{number}">{title}</a>' for number, title in enumerate(bodies))
+    body = "".join(
+        f'<h2 id="c{number}">{title}</h2>{it}' for number, (title, it) in enumerate(bodies.items())
+    )
     # With no "<" in it, nothing in the data can close the script element.
-    data = json.dumps({"end": end, "plots": plots}).replace("<", "\\u003c")
+    data = json.dumps({"plots": sections.plots}).replace("<", "\\u003c")
     verdicts = "".join(map(_verdict, [_bag_heading(name, names) for name in names], flights))
     assets = files(__package__)
     title = _text(" · ".join(flight["name"] for flight in flights))
@@ -52,13 +61,12 @@ def render(analyses: Sequence[Analysis], flights: Sequence[Metrics]) -> str:
 <body style="--bags: {len(names)}">
 <h1>Flight report <span>{title}</span></h1>
 <div class="columns">{verdicts}</div>
-<section><h2>Figures</h2>{_comparison(names, flights)}</section>
-<p class="note">Drag to zoom in time, in every plot at once; double-click to return.
+<nav>{links}<label><input type="checkbox" id="degrees" checked> degrees</label></nav>
+<p class="note">Times are from the start of the log, as --start and --end count them.
+Drag to zoom in time, in every plot at once; double-click to return.
 {"Long signals are thinned to their peaks; samples.csv has every sample." if thinned else ""}</p>
 <noscript><p>The plots need JavaScript.</p></noscript>
-{"".join(sections)}
-{_details("Events", names, [_events(it, MAX_EVENTS // len(names)) for it in analyses])}
-{_details("Configuration", names, [_configuration(it, len(names)) for it in analyses])}
+{body}
 <footer>flexwing_control {__version__}</footer>
 <script type="application/json" id="data">{data}</script>
 <script>{get_plotlyjs()}</script>
@@ -68,91 +76,113 @@ def render(analyses: Sequence[Analysis], flights: Sequence[Metrics]) -> str:
 
 
 def _verdict(heading: str, flight: Metrics) -> str:
-    verdict = flight["verdict"]
-    items = "".join(
-        f'<li class="{finding["level"]}">{_text(finding["text"])}</li>'
-        for finding in verdict["findings"][:MAX_FINDINGS]
-    )
+    def items(lines: Iterable[tuple[str, str]]) -> str:
+        texts = (f'<li class="{level}">{_text(text, MAX_SENTENCE)}</li>' for level, text in lines)
+        return f"<ul>{''.join(texts)}</ul>"
+
+    verdict, gains = flight["verdict"], clearances(flight["axes"])
+    of_flight, _, of_gains = verdict["headline"].partition(". ")
+    gains_level = OK if all(is_cleared for is_cleared, _ in gains) else WARNING
+    findings = [(it["level"], it["text"]) for it in verdict["findings"][:MAX_FINDINGS]]
+    notes = [("", f"{note}.") for note in flight["notes"][:MAX_FINDINGS]]
+    if not flight["configured"]:
+        notes.append(("", "the weights, limits and starting gains are --config's or the defaults."))
     return (
-        f'<div class="verdict {verdict["level"]}">{heading}'
-        f"<h2>{verdict['headline']}</h2><ul>{items}</ul></div>"
+        f"<div>{heading}"
+        f'<div class="verdict {verdict["level"]}"><h2>{of_flight}</h2>{items(findings)}</div>'
+        f'<div class="verdict {gains_level}"><h2>{of_gains.rstrip(".")}</h2>'
+        f"{items((OK, text) for _, text in gains)}</div>"
+        + (f'<div class="note">Left out, converted or assumed:{items(notes)}</div>' * bool(notes))
+        + "</div>"
     )
 
 
-def _section(row: Sequence[Figure], names: list[str], plots: list[dict[str, Any]]) -> str:
-    """Return one figure of every bag, side by side, and add what they draw to ``plots``."""
-    cells = []
-    for figure, name in zip(row, names, strict=True):
-        panels = [
-            asdict(panel) | {"traces": traces}
-            for panel in figure.panels
-            if (traces := [trace for trace in panel.traces if trace])
-        ]
-        if panels:
-            body = f'<p class="note">{escape(figure.note)}</p><div id="plot{len(plots)}"></div>'
-            plots.append({"title": figure.title, "xaxis": figure.xaxis, "panels": panels})
-        else:
-            body = f'<p class="note">{escape(figure.absent)}</p>'
-        cells.append(f"<div>{_bag_heading(name, names)}{body}</div>")
-    return f'<section><h2>{row[0].title}</h2><div class="columns">{"".join(cells)}</div></section>'
+class _Sections:
+    """Sets one figure of every flight side by side, and gathers what they draw in ``plots``."""
+
+    def __init__(self, analyses: Sequence[Analysis], names: list[str]) -> None:
+        self.plots: list[dict[str, Any]] = []
+        self._names = names
+        self._starts = [it.timeline.start for it in analyses]
+        # The ramp to trim comes after the last state.
+        lengths = [it.timeline.command_time.max(initial=it.timeline.duration) for it in analyses]
+        # Flights that start together share one time axis.
+        spans = list(zip(self._starts, lengths, strict=True))
+        self._lengths = [max(it for since, it in spans if since == start) for start, _ in spans]
+
+    def of(self, row: Sequence[Figure]) -> str:
+        shown = [self._cell(figure, column) for column, figure in enumerate(row)]
+        if not any(it or figure.absent for it, figure in zip(shown, row, strict=True)):
+            return ""
+        cells = "".join(
+            f"<div>{_bag_heading(name, self._names)}{it or _note(figure.absent or 'None.')}</div>"
+            for it, figure, name in zip(shown, row, self._names, strict=True)
+        )
+        terms = _terms(
+            term for it, figure in zip(shown, row, strict=True) if it for term in figure.terms
+        )
+        return (
+            f'<section><h3>{row[0].title}</h3><div class="columns">{cells}</div>{terms}</section>'
+        )
+
+    def _cell(self, figure: Figure, column: int) -> str:
+        plots = ""
+        for stack in figure.stacks:
+            panels = [
+                asdict(panel) | {"traces": traces}
+                for panel in stack
+                if (traces := [trace for trace in panel.traces if trace])
+            ]
+            if panels:
+                plots += f'<div id="plot{len(self.plots)}"></div>'
+                span = {"start": self._starts[column], "length": self._lengths[column]}
+                self.plots.append(
+                    {"title": figure.title, "xaxis": figure.xaxis, "panels": panels} | span
+                )
+        if not (plots or figure.table or figure.verdict):
+            return ""
+        level, sentence = figure.verdict or ("", "")
+        return (
+            f'<p class="verdict {level}">{_text(sentence, MAX_SENTENCE)}</p>' * bool(sentence)
+            + (f'<div class="wide">{_table(figure.table)}</div>' if figure.table else "")
+            + _note(figure.note)
+            + f'<div class="stacks">{plots}</div>' * bool(plots)
+        )
 
 
-def _comparison(names: list[str], flights: Sequence[Metrics]) -> str:
-    def table(title: str, rows: dict[str, str], part: Callable[[Metrics], Metrics]) -> str:
-        body = [
-            [name, *(_figure(key, part(it)[key]) for it in flights)] for name, key in rows.items()
-        ]
-        return _table([title, *(names if len(names) > 1 else [""])], body)
-
-    tables = [table("Flight", _FLIGHT_ROWS, lambda flight: flight)]
-    for axis in AXES:
-        name = axis.name
-        tables.append(table(name.capitalize(), _AXIS_ROWS, lambda it, name=name: it["axes"][name]))  # type: ignore[misc]
-    return f'<div class="figures">{"".join(tables)}</div>'
+def _note(text: str) -> str:
+    return f'<p class="note">{escape(text)}</p>' if text else ""
 
 
-_FLIGHT_ROWS = {
-    "learner": "learner",
-    "seed": "seed",
-    "duration (s)": "duration_s",
-    "states": "states",
-    "missing from the bag": "lost_states",
-    "unanswered": "unanswered_states",
-    "period (ms): median, p99, max": "period_ms",
-    "latency (ms): median, p99, max": "latency_ms",
-}
-_AXIS_ROWS = {
-    "flight cost, as measured": "flight_cost",
-    "settling time (s)": "settling_s",
-    "largest command (rad)": "max_command",
-    "share at the limit": "saturated_share",
-    "first cost ratio": "first_cost_ratio",
-    "last cost ratio": "cost_ratio",
-    "converged": "converged",
-    "last gain": "gain",
-}
+def _terms(terms: Iterable[str]) -> str:
+    entries = "".join(f"<p><b>{it}</b>: {escape(TERMS[it])}</p>" for it in dict.fromkeys(terms))
+    return f'<div class="terms">{entries}</div>' if entries else ""
 
 
-def _figure(key: str, value: Any) -> str:
-    if key == "settling_s" and value is None:
-        return "not settled"
-    if isinstance(value, dict | list):
-        parts = value.values() if isinstance(value, dict) else value
-        return ", ".join(f"{part:.3g}" for part in parts)
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if isinstance(value, float):
-        return f"{value:.5g}" if isfinite(value) else "∞"
-    return "–" if value is None else str(value)
+def _records(analyses: Sequence[Analysis], flights: Sequence[Metrics], names: list[str]) -> str:
+    tables = "".join(map(_table, summary_tables(names, flights)))
+    terms = ["Cost"] + ["Cost ratio"] * any(len(it.log.learning) > 0 for it in analyses)
+    text = f'<div class="figures">{tables}</div>{_terms(terms)}'
+    if any(it.timeline.events for it in analyses):
+        text += _details(
+            "Events", names, [_events(it, MAX_EVENTS // len(names)) for it in analyses]
+        )
+    if any(it.log.configurations for it in analyses):
+        text += _details(
+            "Configuration", names, [_configuration(it, len(names)) for it in analyses]
+        )
+    return text
 
 
 def _events(analysis: Analysis, count: int) -> str:
-    events = analysis.timeline.events
+    events, start = analysis.timeline.events, analysis.timeline.start
     if not events:
-        return '<p class="note">The bag has no events.</p>'
-    rows = [[f"{e.time:.2f}", e.kind, f"{e.axis} {e.what}", e.reason] for e in events[:count]]
+        return '<p class="note">The log has no events.</p>'
+    rows = [
+        [f"{start + e.time:.2f}", e.kind, f"{e.axis} {e.what}", e.reason] for e in events[:count]
+    ]
     more = f'<p class="note">events.csv has all {len(events)}.</p>' if len(events) > count else ""
-    return _table(["time (s)", "kind", "what", "reason"], rows) + more
+    return _table([["time (s)", "kind", "what", "reason"], *rows]) + more
 
 
 def _configuration(analysis: Analysis, bags: int) -> str:
@@ -164,7 +194,7 @@ def _configuration(analysis: Analysis, bags: int) -> str:
             else:
                 lines.append(f"{key}: {value}")
         lines.append("")
-    text = "\n".join(lines) or "The bag has no configuration."
+    text = "\n".join(lines) or "The log has no configuration."
     return f"<pre>{_text(text, MAX_CONFIGURATION // bags)}</pre>"
 
 
@@ -177,13 +207,14 @@ def _details(title: str, names: list[str], bodies: list[str]) -> str:
 
 
 def _bag_heading(name: str, names: list[str]) -> str:
-    return f"<h3>{_text(name)}</h3>" if len(names) > 1 else ""
+    return f"<h4>{_text(name)}</h4>" if len(names) > 1 else ""
 
 
-def _table(head: Iterable[str], rows: Iterable[Iterable[str]]) -> str:
+def _table(table: Table) -> str:
     def line(tag: str, cells: Iterable[str]) -> str:
         return f"<tr>{''.join(f'<{tag}>{_text(cell)}</{tag}>' for cell in cells)}</tr>"
 
+    head, *rows = table
     return f"<table>{line('th', head)}{''.join(line('td', row) for row in rows)}</table>"
 
 

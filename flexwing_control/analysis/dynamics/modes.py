@@ -1,0 +1,82 @@
+"""The aircraft's natural motions, each with its error bars, and the loop's delay."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from flexwing_control.analysis.dynamics.error_bars import estimate
+from flexwing_control.analysis.dynamics.identification import Identification
+from flexwing_control.control.learner import Estimate
+from flexwing_control.control.learners.least_squares.accept.claims import delay_of
+from flexwing_control.control.learners.least_squares.identify.model import Model, Response
+from flexwing_control.signals import Matrix
+
+#: Enough for the 95 % point of a figure to be steady to about a tenth.
+DRAWS = 200
+
+
+@dataclass(frozen=True)
+class Mode:
+    """A pole s of the aircraft with its bar held still, or a pair of them."""
+
+    #: Empty unless the poles fall into an aircraft's usual pattern.
+    name: str
+    pole: complex  # 1/s
+    #: Re s, in 1/s. The motion dies away if it is negative.
+    growth: Estimate
+    #: |s| in rad/s, and −Re s / |s|. Both are None for a mode that does not oscillate.
+    frequency: Estimate | None
+    damping: Estimate | None
+
+
+def modes_of(identification: Identification, period: float) -> list[Mode]:
+    """Return them from the quickest to the slowest."""
+    assert identification.findings.aircraft
+    fit = identification.findings.aircraft.fit
+    poles, *others = _poles(fit.draws(DRAWS, np.random.default_rng(0)), period)
+    others += [_poles(it.aircraft.fit.model, period) for it in identification.folds]
+    matched = np.array([_matched(it, poles) for it in others])
+    kept = sorted(np.flatnonzero(poles.imag >= 0), key=lambda it: -abs(poles[it]))
+
+    def figure(values: Matrix) -> Estimate:
+        return estimate(values[0], values[1 : 1 + DRAWS], values[1 + DRAWS :])
+
+    modes = []
+    for name, index in zip(_names(poles[kept], len(poles)), kept, strict=True):
+        each = np.append(poles[index], matched[:, index])
+        swing = (
+            (figure(abs(each)), figure(-each.real / abs(each))) if each[0].imag else (None, None)
+        )
+        modes.append(Mode(name, complex(each[0]), figure(each.real), *swing))
+    return modes
+
+
+def delay_in(identification: Identification, period: float) -> Estimate:
+    """From the logged bar, or the command where that is known, to the states, in s."""
+    assert identification.findings.aircraft
+    claimed = delay_of(identification.findings.aircraft, period)
+    folded = np.array([delay_of(it.aircraft, period).value for it in identification.folds])
+    return estimate(claimed.value, np.array([claimed.value + claimed.error]), folded)
+
+
+def _poles(models: Model, period: float) -> Response:
+    return np.log(np.linalg.eigvals(models.A) + 0j + 1e-300) / period
+
+
+def _matched(poles: Response, likeliest: Response) -> Response:
+    """Put another model's poles in the order of those that they are nearest to."""
+    from scipy.optimize import linear_sum_assignment
+
+    return poles[linear_sum_assignment(np.abs(likeliest[:, None] - poles) ** 2)[1]]
+
+
+def _names(poles: Response, states: int) -> list[str]:
+    swings = [bool(it.imag) for it in poles]
+    if states == 4 and swings == [True, True]:
+        return ["short period", "phugoid"]
+    if states == 4 and swings == [False, False, True]:  # a short period that is overdamped
+        return ["short period, quick part", "short period, slow part", "phugoid"]
+    if states == 5 and sum(swings) == 1 and not swings[0]:
+        others = iter(["roll", "spiral", "heading"])
+        return ["Dutch roll" if it else next(others) for it in swings]
+    return [""] * len(poles)

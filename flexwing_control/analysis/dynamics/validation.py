@@ -1,0 +1,63 @@
+"""Flies each fold's model through the part of the flight that it was not fitted to.
+
+A glider with its bar held is barely stable or worse, and gusts push it about, so no model could
+follow it for long. Each run therefore starts from the measured state, and lasts HORIZON.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from flexwing_control.analysis.dynamics.identification import Fold, Identification
+from flexwing_control.control.learners.least_squares.identify.model import delayed
+from flexwing_control.control.learners.least_squares.identify.record import make_record
+from flexwing_control.signals import Matrix
+
+#: In s: about a cycle of the short period, and several times what the loop takes to answer.
+HORIZON = 2.0
+
+
+@dataclass(frozen=True)
+class Validation:
+    """The arrays are indexed [run, sample] and then by state."""
+
+    time: Matrix
+    measured: Matrix
+    predicted: Matrix
+
+    @property
+    def shares(self) -> Matrix:
+        """For each state, 1 less the squared error over that of expecting no change at all."""
+        moved = self.measured - self.measured[:, :1]
+        missed = self.measured - self.predicted
+        with np.errstate(all="ignore"):
+            return np.asarray(1 - np.sum(missed**2, axis=(0, 1)) / np.sum(moved**2, axis=(0, 1)))
+
+
+def validate(identification: Identification, period: float) -> Validation | None:
+    runs = [it for fold in identification.folds if (it := _runs(fold, period))]
+    return Validation(*map(np.concatenate, zip(*runs, strict=True))) if runs else None
+
+
+def _runs(fold: Fold, period: float) -> tuple[Matrix, Matrix, Matrix] | None:
+    model, length = fold.aircraft.fit.model, max(round(HORIZON / period), 2)
+    if not fold.unseen:
+        return None
+    record = make_record([it.rows for it in fold.unseen], model.states)
+    ends = np.array([it.time + np.sum(it.rows[1:, 0]) * period for it in fold.unseen])
+    time = np.repeat(ends - record.block_starts[1:] * period, np.diff(record.block_starts))
+    time = time + np.arange(1, len(time) + 1) * period
+    is_usable = record.is_usable & (np.abs(np.diff(time, prepend=time[:1]) - period) < 1.5 * period)
+    firsts = np.arange(length // 2, len(is_usable) - length, length)  # once the latency has run in
+    steps = firsts[:, None] + np.arange(length)
+    if not (steps := steps[is_usable[steps].all(axis=1)]).size:
+        return None
+
+    states = record.states.T
+    bar = delayed(record.applied, float(model["latency"]), float(model["lag_share"]))[:, 1:].T
+    # The model is of changes about trim. What trim was is the one thing taken from these data.
+    offset = np.mean((states[1:] - states[:-1] @ model.A.T - bar @ model.B.T)[is_usable], axis=0)
+    predicted = [states[steps[:, 0]]]
+    for step in steps.T[:-1]:
+        predicted.append(predicted[-1] @ model.A.T + bar[step] @ model.B.T + offset)
+    return time[steps] - period, states[steps], np.stack(predicted, axis=1)
