@@ -33,6 +33,9 @@ TRUST = 100.0
 TRUSTED_BAND = 4.0
 #: ...so there, and in the search for the right optimum, it only keeps the estimate regular.
 LEAST_TRUST = 8.0
+#: From there up, a state's spectrum is made to fall by no more than this factor, by a floor of
+#: white noise. Sensor noise alone stays within it, even behind a 5 Hz filter.
+STEEPEST_FALL = 25.0
 #: A loop that is later than this cannot be flown at an aircraft's frequencies.
 LONGEST_LATENCY = 0.4
 #: The usual correlation time of gusts: a 20 m eddy at 10 m/s.
@@ -43,6 +46,9 @@ WIND_OVER_MOTION = 1.6
 #: A state whose change follows one other state to this share is an angle, on which no wind blows.
 #: Its column of A is poorly known, and would be bent to stand for any other disturbance.
 INTEGRAL = 0.9
+#: A state that follows the air does so at about this frequency, as a light wing's roll rate does.
+#: It is only a start: the fit finds any from a third to three times as quick.
+QUICK_MODE = 3.0
 #: The log-likelihood that each further parameter must gain. Chance gives it a half.
 PRICE = 2.5
 #: Steps of the search. Most fits need ten, and the next review carries on from an unsettled one.

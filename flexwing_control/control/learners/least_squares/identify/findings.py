@@ -243,7 +243,7 @@ class Identifier:
             fit, searched = fitter.best_from(starts, fit), blocks
         if not is_short and (tamed := with_wind_tamed(spectrum, fit.model)):
             fit = min(fit, *map(fitter.refine, tamed), key=lambda it: it.cost)
-        return fit if is_short else fitter.with_either_lag(fit), searched
+        return fit if is_short else fitter.with_either_lag(fitter.with_either_mode(fit)), searched
 
     def _reconcile(self, own: Aircraft, spectrum: Spectrum) -> str | None:
         """Join what is remembered to this record's fit, or give it up. Returns any doubt."""

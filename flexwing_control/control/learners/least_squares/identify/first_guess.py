@@ -4,7 +4,7 @@ import numpy as np
 
 from flexwing_control.control.learners.least_squares import constants as c
 from flexwing_control.control.learners.least_squares.identify.likelihood import Likelihood
-from flexwing_control.control.learners.least_squares.identify.model import Model
+from flexwing_control.control.learners.least_squares.identify.model import Model, Response
 from flexwing_control.control.learners.least_squares.identify.spectrum import Spectrum
 from flexwing_control.signals import Matrix
 
@@ -92,6 +92,30 @@ def with_lags_swapped(model: Model) -> Model | None:
     dynamics = model["dynamics"] + (ratio - 1) * part @ model["dynamics"]
     latency += own_lag - lag
     return model.with_aircraft(np.append(dynamics, [latency, own_lag / latency]))
+
+
+def with_gust_and_mode_swapped(spectrum: Spectrum, model: Model, noise: Response) -> Model | None:
+    """Where a slow mode seems to be shaken by quick gusts, return a quick mode in slow gusts.
+
+    The two move alike, and differ only in how they answer the bar. Least squares always finds the
+    first, and no search leads from there to the second. ``noise`` is the residual's spectrum.
+    """
+    band = spectrum.band_at(c.MOTION_BAND[1] / 2)
+    residual = noise[band].real
+    sensors = model.sensor_noise(spectrum.angles)[band] ** 2 + spectrum.floor
+    from_sensors = np.abs(model.shift(spectrum.angles)[band]) ** 2 @ sensors
+    is_shaken = residual.diagonal() > c.PREDICTS * from_sensors
+    state = int(np.argmax(is_shaken * residual.diagonal() / spectrum.sizes[: model.states] ** 2))
+    rate = -model["dynamics"][state, state]
+    quick = -np.expm1(-2 * np.pi * spectrum.period * c.QUICK_MODE)
+    if not is_shaken[state] or rate > quick / 2:
+        return None
+    direction = residual[state] / residual[state, state]
+    guess = model.at(model.vector.copy())
+    guess["dynamics"][:, state] -= (quick - rate) * direction
+    guess = with_guessed_noise(spectrum, guess, wind=0.5)
+    guess["push"][:] = quick * direction * spectrum.sizes[state]
+    return guess
 
 
 def with_wind_tamed(spectrum: Spectrum, model: Model) -> list[Model]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from flexwing_control.control.learners.least_squares import constants as c
 from flexwing_control.control.learners.least_squares.identify.first_guess import (
+    with_gust_and_mode_swapped,
     with_lags_swapped,
     with_other_push,
 )
@@ -116,6 +117,14 @@ class Fitter:
         best = known if known and is_known_best else self.refine(best.model)
         other = self.refine(with_other_push(self._spectrum, best.model))
         return min(filter(None, (best, other, known)), key=lambda it: it.cost)
+
+    def with_either_mode(self, fit: Fit) -> Fit:
+        """Try a quick mode in slow gusts, in place of a slow one in quick gusts."""
+        if not (swapped := with_gust_and_mode_swapped(self._spectrum, fit.model, fit.noise)):
+            return fit
+        rival = self.refine(swapped)
+        other = self.refine(with_other_push(self._spectrum, rival.model))
+        return min(fit, rival, other, key=lambda it: it.cost)
 
     def with_either_lag(self, fit: Fit) -> Fit:
         """Try the lag and the aircraft's quickest pole the other way round, as they look alike."""

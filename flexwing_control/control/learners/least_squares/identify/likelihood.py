@@ -93,7 +93,7 @@ class Likelihood:
     def _amplitudes_of(self, model: Model) -> Matrix:
         """Of F's columns: each sensor, each white disturbance, each wind, and the push."""
         angles, leakage = self._spectrum.angles, self._spectrum.leakage
-        sensors = model.sensor_noise(angles)
+        sensors = np.sqrt(model.sensor_noise(angles) ** 2 + self._spectrum.floor)
         white = np.exp(2 * model["log_white"])[..., None, :] + leakage[:, None] * sensors**2
         return np.concatenate([sensors, np.sqrt(white), model.slow_noise(angles)], axis=-1)
 

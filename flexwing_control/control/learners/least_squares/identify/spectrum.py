@@ -8,8 +8,15 @@ from flexwing_control.control.learners.least_squares.constants import (
     BAND_RATIO,
     INTEGRAL,
     MODE_BAND,
+    ROUNDING,
+    STEEPEST_FALL,
+    TRUSTED_BAND,
 )
-from flexwing_control.control.learners.least_squares.identify.model import Model, Response, delayed
+from flexwing_control.control.learners.least_squares.identify.model import (
+    Model,
+    Response,
+    delayed,
+)
 from flexwing_control.control.learners.least_squares.identify.record import Record
 from flexwing_control.signals import Flags, Matrix
 
@@ -50,6 +57,13 @@ class Spectrum:
             np.sum(np.diff(weights, prepend=0, append=0) ** 2) / self.rows
         )
 
+        #: The variance of a white noise that counts as added to each sensor's own.
+        self.floor: Matrix = np.zeros(self.states)
+        self.floor = self._needed_floor()
+
+    def band_at(self, hertz: float) -> int:
+        return int(np.argmin(np.abs(np.log(self.angles / (2 * np.pi * self.period * hertz)))))
+
     def transform(self, signals: Matrix) -> Response:
         """Scaled so that white noise gives its variance."""
         weights = self._weights
@@ -86,4 +100,36 @@ class Spectrum:
         rows = np.concatenate([self._motion, driving])
         conjugates = rows.conj().T
         sums = [rows[:, low:high] @ conjugates[low:high] for low, high in pairwise(self._edges)]
-        return np.array(sums) / self._widths[:, None, None]
+        moments = np.array(sums) / self._widths[:, None, None]
+
+        differencing, changes = np.expm1(1j * self.angles)[:, None], np.arange(self.states)
+        states = changes + self.states
+        moments[:, changes, changes] += (
+            abs(differencing) ** 2 + self.leakage[:, None]
+        ) * self.floor
+        moments[:, changes, states] += differencing * self.floor
+        moments[:, states, changes] += differencing.conj() * self.floor
+        moments[:, states, states] += self.floor
+        return moments
+
+    def _needed_floor(self) -> Matrix:
+        """An estimator's output is so smooth that its power falls steeply within a band.
+
+        The likelihood takes a band's noise to be flat, and would bend the aircraft to make it so.
+        Only the power that is a state's own counts: neither the bar's doing, nor the other states'.
+        """
+        n, m, trusted = self.states, self.inputs, self.band_at(TRUSTED_BAND)
+        moments, bar = self.moments(0.0, 0.0), slice(2 * n, 2 * n + m)
+        pooled = np.tensordot(self.counts, moments.real, 1)
+        pooled += (ROUNDING * pooled + np.finfo(float).tiny) * np.eye(len(pooled))
+        to_residual = np.hstack([np.eye(n), -np.linalg.solve(pooled[n:, n:], pooled[n:, :n]).T])
+
+        def undriven(band: int, rows: Matrix) -> Matrix:
+            power = moments[band]
+            driven = power[:, bar] @ np.linalg.pinv(power[bar, bar]) @ power[bar]
+            return np.asarray((rows @ (power - driven) @ rows.T).real.diagonal())
+
+        to_states = np.eye(n, len(pooled), n)
+        unexplained = undriven(trusted, to_residual) / self.angles[trusted] ** 2
+        own = np.minimum(undriven(trusted, to_states), unexplained)
+        return np.asarray(np.maximum(own / STEEPEST_FALL - undriven(-1, to_states), 0.0))

@@ -1,0 +1,38 @@
+"""The fit on air and sensors that its noise model does not describe."""
+
+import numpy as np
+import pytest
+from learner_rig import Rig
+from turbulent_flight import NOISY, SMOOTH, turbulent_flight
+
+from flexwing_control.aircraft import glider
+from flexwing_control.control.learners.least_squares import constants as c
+from flexwing_control.control.learners.least_squares.identify.findings import Findings, Identifier
+from flexwing_control.control.learners.least_squares.identify.record import make_record
+from flexwing_control.control.learners.least_squares.identify.spectrum import Spectrum
+
+ROLL_RATE = 1
+
+
+def floor_of(blocks, states):
+    return Spectrum(make_record(blocks, states), glider.PERIOD).floor
+
+
+@pytest.mark.parametrize(("sensors", "seed"), [(SMOOTH, 1), (SMOOTH, 3), (NOISY, 3)])
+def test_a_quick_roll_mode_in_slow_gusts_is_not_taken_for_a_slow_one(sensors, seed):
+    _, roll = turbulent_flight(120, seed, sensors)
+    identifier = Identifier(roll.problem, roll.names, Findings(excited_time=c.CHECK_TIME))
+    identifier.run(roll.blocks, must_fit=True)
+
+    model, (A, B) = identifier.findings.fit.model, glider.MODELS["lateral"]
+    damping = 1 - model.A[ROLL_RATE, ROLL_RATE]
+    assert damping == pytest.approx(1 - A[ROLL_RATE, ROLL_RATE], rel=0.25)
+    assert model.B[ROLL_RATE] == pytest.approx(B[ROLL_RATE], rel=0.25)
+
+
+def test_only_an_estimators_smooth_output_gets_a_floor_of_noise():
+    (_, smooth), (_, noisy) = (turbulent_flight(20, 0, it) for it in (SMOOTH, NOISY))
+    exact = Rig("lateral").fly(10).learner._blocks
+    assert floor_of(smooth.blocks, 5)[ROLL_RATE] > 0
+    assert not floor_of(noisy.blocks, 5).any()
+    assert np.sqrt(floor_of(exact, 5)).max() < 1e-6
