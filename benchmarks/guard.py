@@ -14,6 +14,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "test/support"))
 
 import conftest  # noqa: F401  (one BLAS thread)
 from guard_flights import ALARMS, PAPER, GuardedFlight, slowly_diverging_gain, starting_gains
+from late_glider import CONTROLLER
 
 from flexwing_control.aircraft.glider import INPUT_WEIGHT
 from flexwing_control.control.flight.envelope import HardEnvelope
@@ -22,20 +23,34 @@ from flexwing_control.signals import AXES
 
 FLIGHT = 600  # s
 AIRS = {"still": 0.0, "light": 0.77, "moderate": 1.54}
-STARTS = {"paper": {}, "optimal": starting_gains(INPUT_WEIGHT), "gentle": starting_gains(100.0)}
+STARTS = {
+    "paper": {},
+    "optimal": starting_gains(INPUT_WEIGHT),
+    "gentle": starting_gains(100.0),
+    "shipped": {f"{axis.name}.gain": CONTROLLER[f"{axis.name}.gain"] for axis in AXES},
+}
 #: In moderate turbulence gusts alone leave both envelopes, which would end the guard's trial.
 NO_ENVELOPES = {
     "hardware": False,
     "longitudinal__envelope": [0] * 4,
     "lateral__envelope": [0] * 5,
 }
+#: The axis, the multiple of the paper's gain on it, and the servos' delay in s.
+OSCILLATING = [
+    *((0, 1, delay) for delay in (0.06, 0.1, 0.15, 0.2, 0.25, 0.35)),
+    (0, 3, 0.01),
+    (0, 15, 0.01),
+    *((1, 1, delay) for delay in (0.6, 0.8)),
+]
+#: It bears the delays at which the roll gain oscillates.
+CALM_PITCH = {"longitudinal.gain": [entry / 2 for entry in CONTROLLER["longitudinal.gain"]]}
 AFTERMATH = 3.0  # s for which a gain's motion outlasts it
 HARMFUL = 1.1  # times the starting gain's cost of recovering from an upset
 
 
-def ordinary_flight(seed):
+def ordinary_flight(seed, learners):
     """Fly with gusts, turns and changes of speed, until the time is up or the wing stalls."""
-    kinds = list(itertools.product(STARTS, ("least_squares", "fixed"), AIRS))
+    kinds = list(itertools.product(STARTS, learners, AIRS))
     start, learner, air = kinds[seed % len(kinds)]
     flight = GuardedFlight(
         {"wind.turbulence": AIRS[air]}, seed, learner=learner, **STARTS[start], **NO_ENVELOPES
@@ -78,9 +93,9 @@ def _cost(flight, index, problem, gain):
     return cost_ratio(loop, np.eye(n + 2)[-1], Q, problem.R, [*gain, 0, 0])
 
 
-def false_alarms(hours, first_seed):
+def false_alarms(hours, first_seed, learners):
     seeds = range(first_seed, first_seed + math.ceil(hours * 3600 / FLIGHT))
-    results = Parallel(n_jobs=-1)(delayed(ordinary_flight)(seed) for seed in seeds)
+    results = Parallel(n_jobs=-1)(delayed(ordinary_flight)(seed, learners) for seed in seeds)
     print(
         "| Air | Flights | Hours | False alarms | Alarms on harmful gains | Ended by a stall "
         "| Left the hard envelope unstalled |\n|---|---|---|---|---|---|---|"
@@ -93,20 +108,22 @@ def false_alarms(hours, first_seed):
 def oscillations(seeds):
     print("| Starting gain | Servo delay | Frequency | Longest oscillation | Outcome |")
     print("|---|---|---|---|---|")
-    cases = [(1, delay) for delay in (0.06, 0.1, 0.15, 0.2, 0.25)] + [(3, 0.01), (15, 0.01)]
-    for times, delay in cases:
-        gain = (times * PAPER["longitudinal"]).tolist()
+    for index, times, delay in OSCILLATING:
+        name = AXES[index].name
+        gain = (times * PAPER[name]).tolist()
+        gains = CALM_PITCH | {f"{name}.gain": gain}
         flights = [
-            GuardedFlight({"servo.delay": delay}, seed, learner="fixed", longitudinal__gain=gain)
+            GuardedFlight({"servo.delay": delay}, seed, learner="fixed", **gains).fly(40)
             for seed in seeds
         ]
-        longest = max(flight.fly(30).longest_oscillation() for flight in flights)
-        alarms = [flight.alarms()[0]["reason"] for flight in flights if flight.alarms()]
-        hertz = np.median([float(reason.split()[3]) for reason in alarms])
-        shares = [flight.gains[0][-1] / gain[-1] for flight in flights]
+        firsts = [alarms[0] for flight in flights if (alarms := flight.alarms())]
+        hertz = np.median([float(it["reason"].split()[3]) for it in firsts if it["axis"] == name])
+        longest = max(flight.longest_oscillation(index, max(1, 0.75 / hertz)) for flight in flights)
+        shares = [flight.gains[index][-1] / gain[-1] for flight in flights]
         ended = sum(flight.controller.mode != "engaged" for flight in flights)
         print(
-            f"| {times} × the paper's | {delay * 1e3:.0f} ms | {hertz:.1f} Hz | {longest:.1f} s "
+            f"| {times} × the paper's {('pitch', 'roll')[index]} | {delay * 1e3:.0f} ms "
+            f"| {hertz:.2g} Hz | {longest:.1f} s "
             f"| lowered to {np.median(shares):.0%}; {ended} handed back |"
         )
 
@@ -130,6 +147,7 @@ def main():
     parser.add_argument("parts", nargs="*", default=parts, help=" ".join(parts))
     parser.add_argument("--hours", type=float, default=12)
     parser.add_argument("--first-seed", type=int, default=1000)
+    parser.add_argument("--learners", nargs="+", default=["least_squares", "fixed"])
     args = parser.parse_args()
     seeds = range(args.first_seed, args.first_seed + 10)
     if "oscillation" in args.parts:
@@ -137,7 +155,7 @@ def main():
     if "divergence" in args.parts:
         slow_divergence(seeds)
     if "false_alarms" in args.parts:
-        false_alarms(args.hours, args.first_seed)
+        false_alarms(args.hours, args.first_seed, args.learners)
 
 
 if __name__ == "__main__":

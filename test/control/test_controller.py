@@ -4,6 +4,7 @@ import sys
 
 import numpy as np
 import pytest
+from scipy.linalg import expm
 
 import flexwing_control
 from flexwing_control import Controller, Estimate, InputError, Knowledge, Status, solve_riccati
@@ -140,6 +141,26 @@ def test_a_gain_is_raised_again_if_something_else_is_shaking_the_plant():
         assert abs(z[0]) < 0.2
     assert [it.action for it in controller.take_decisions()][-2:] == ["raised", "lost_control"]
     assert controller.gain == pytest.approx(gain)
+
+
+@pytest.mark.parametrize(
+    ("instability", "stiffness", "damping", "swing"),
+    [(4, 6, 0.05, 0.3), (4, 6, 0.05, 0.8), (20, 45, 0.325, 0.3), (20, 38, 0.49, 0.8)],
+)
+def test_a_gain_that_barely_holds_an_unstable_plant_is_raised_again_in_time(
+    instability, stiffness, damping, swing
+):
+    """It rings, and half of it does not hold the plant. ``swing`` is in shares of the limit."""
+    A, B = np.hsplit(expm(0.01 * np.array([[0, 1, 0], [instability, 0, 1], [0, 0, 0]]))[:2], [2])
+    gain = [[-stiffness, -damping]]
+    controller = Controller([stiffness**2, 1], 1, limit=1, gain=gain, probe=0)
+    controller.freeze()
+    z = np.array([swing / stiffness, 0])
+    for _ in range(2000):
+        z = A @ z + B @ controller.step(z)
+        assert abs(z[0]) * stiffness < 2.2 * swing
+    assert [it.action for it in controller.take_decisions()][:2] == ["lowered", "raised"]
+    assert controller.gain.tolist() == gain
 
 
 def test_a_plant_that_runs_away_is_reported_and_still_commanded():

@@ -156,7 +156,7 @@ class GuardedFlight:
     def alarms(self):
         return [it for it in self.decisions(*ALARMS) if it["reason"].startswith(GUARDS_REASONS)]
 
-    def longest_oscillation(self, axis=0):
+    def longest_oscillation(self, axis=0, longest_swing=1.0):
         """The longest time for which the bar kept swinging by a quarter of its travel each way."""
         bar = np.array(self.bars)[:, axis] / self.settings[f"{AXES[axis].name}.limit"]
         times, side = [], 0
@@ -164,7 +164,7 @@ class GuardedFlight:
             if abs(angle) >= 0.25 and np.sign(angle) != side:
                 side = np.sign(angle)
                 times.append(tick / self.rate)
-        runs = np.split(np.array(times), np.flatnonzero(np.diff(times) > 1.0) + 1)
+        runs = np.split(np.array(times), np.flatnonzero(np.diff(times) > longest_swing) + 1)
         return max((run[-1] - run[0] for run in runs if len(run) > 2), default=0.0)
 
     def largest_attitude(self):

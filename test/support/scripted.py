@@ -119,7 +119,7 @@ class ScriptedGuard:
     def __init__(self):
         self.alarm = self.objection = None
         self.is_swinging = self.is_uneasy = self.is_alarmed = False
-        self.is_building_up = self.is_uncured = False
+        self.is_building_up = self.is_uncured = self.is_ringing_on = False
         self.sees_growth = self.has_diverged = False
         self.turning_samples = 0
         self.watched, self.remembered, self.rehearsed = [], [], []

@@ -62,6 +62,12 @@ def test_a_starting_gain_that_oscillates_is_lowered_under_any_learner(learner, d
     assert flight.largest_attitude() < 0.3
 
 
+def test_the_last_swings_of_a_slow_oscillation_do_not_bring_its_gain_back():
+    flight = GuardedFlight({"servo.delay": 0.35}, seed=1, learner="fixed", rate=50).fly(3.5)
+    assert flight.decisions("lowered")
+    assert not flight.decisions("raised")
+
+
 def test_if_lowering_does_not_help_it_hands_back_until_it_is_reset():
     flight = GuardedFlight({"wind.turbulence": 0}, learner="fixed")
     measure = flight.flight.plant.measure

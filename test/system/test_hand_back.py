@@ -1,6 +1,7 @@
 """What ends an engaged flight on the emulated rig, in one process and on simulated time."""
 
 import math
+from types import SimpleNamespace
 
 import pytest
 from guard_flights import optimal
@@ -65,6 +66,22 @@ def test_a_stall_that_the_controller_flies_into_hands_back():
     while rig.fly(0.1).core.mode == "engaged":
         assert rig.now < 60
     assert any(it["kind"] == "mode" and "stall" in it["reason"] for it in rig.core.events)
+
+
+def test_a_gust_that_the_glider_rides_is_no_stall():
+    rig = Flown(link={"rate": 25}, plant=NEARLY_STILL)
+    glider, start, slowest = rig.autopilot.glider, rig.now, 0.0
+
+    def headwind():
+        part = min((rig.now - start) / 24, 1.0)
+        return [-2.4 * (1 - math.cos(math.tau * part)), *[0.0] * 5]
+
+    glider._turbulence = SimpleNamespace(step=headwind)
+    while rig.fly(0.2).now - start < 20:
+        slowest = min(slowest, glider.state[0])
+        assert glider.airspeed > 9
+    assert slowest < -4.6
+    assert rig.core.mode == "engaged"
 
 
 @both

@@ -67,7 +67,8 @@ class Fault(Enum):
     )  # fmt: skip
     HARD_ENVELOPE = Row(
         _HAND_BACK, _BOTH,
-        "attitude, stall or overspeed is beyond `hard_envelope` for 0.2 s",
+        "attitude, stall or overspeed is beyond `hard_envelope` for 0.2 s; what may be only a "
+        "gust, for 10 s",
         "after a second inside",
     )  # fmt: skip
     LOST_CONTROL = Row(

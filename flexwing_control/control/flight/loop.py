@@ -120,10 +120,9 @@ class Loop:
             if self.is_turning:
                 guard.note_turn()
             if alarm := guard.watch(error, command, gains.flying, elapsed):
-                self._answer(alarm)
+                self._answer(alarm, guard)
             elif guard.finds_no_cure() and gains.current.stage is Stage.LOWERED:
-                gains.undo_lowering()
-                self._lose_control("it oscillates whatever the gain")
+                self._give_up_lowering("it oscillates whatever the gain")
         if self.riccati.is_waiting and not (self.frozen or upset):
             self.riccati.offer(BLEND_TIME)
             self._tell_learner()
@@ -259,9 +258,16 @@ class Loop:
     def _is_out_of_gains(self) -> bool:
         return self.gains.is_exhausted or (self._had_feedback and not self.gains.flying.any())
 
-    def _answer(self, alarm: Alarm) -> None:
-        if not self.gains.answer(alarm):
+    def _answer(self, alarm: Alarm, guard: Guard) -> None:
+        is_fresh_divergence = not (alarm.oscillates or guard.is_ringing_on)
+        if is_fresh_divergence and self.gains.current.stage is Stage.LOWERED:
+            self._give_up_lowering("it oscillates on the whole gain, and diverges on less")
+        elif not self.gains.answer(alarm):
             self._lose_control(alarm.reason)
+
+    def _give_up_lowering(self, trouble: str) -> None:
+        self.gains.undo_lowering()
+        self._lose_control(trouble)
 
     def _lose_control(self, trouble: str) -> None:
         if not self.lost_control:

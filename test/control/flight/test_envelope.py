@@ -62,3 +62,38 @@ def test_a_breach_counts_only_once_it_has_lasted_a_fifth_of_a_second_unbroken():
     assert envelope.lasting_breach(inverted, 0.0) is None
     assert envelope.lasting_breach(inverted, 0.19) is None
     assert "bank" in envelope.lasting_breach(inverted, 0.2)
+
+
+def time_to_breach(state, envelope=None, start=0.0):
+    envelope = envelope or hard()
+    times = (start + tick / 16 for tick in range(400))
+    return next(now for now in times if envelope.lasting_breach(state, now)) - start
+
+
+@pytest.mark.parametrize("gust", [{"u": -4.1}, {"w": -4.5}])
+@both_sides
+def test_what_riding_a_gust_can_show_counts_only_with_a_pitch_break_or_after_10_s(gust, side):
+    assert breach(hard(), **gust)  # which forbids engaging
+    assert time_to_breach(state_with(q=side * 0.34, **gust)) == 10
+    assert time_to_breach(state_with(q=side * 0.35, **gust)) == 0.25
+
+
+@pytest.mark.parametrize(
+    ("name", "inside"),
+    [("phi", 1.1), ("phi", -1.1), ("theta", 0.9), ("theta", -0.9), ("w", 2.49)],
+)
+def test_any_other_sign_beside_it_counts_at_once(name, inside):
+    assert time_to_breach(state_with(u=-4.1, **{name: inside})) == 10
+    assert time_to_breach(state_with(u=-4.1, **{name: 1.01 * inside})) == 0.25
+
+
+def test_an_overspeed_is_never_put_down_to_a_gust():
+    assert time_to_breach(state_with(u=8.0, w=-8.0)) == 10
+    assert time_to_breach(state_with(u=8.1)) == 0.25
+
+
+def test_both_waits_start_afresh():
+    envelope, slow, stalled = hard(), state_with(u=-4.1), state_with(u=-4.1, q=-1.0)
+    for now, state in enumerate([stalled, slow, stalled, LEVEL, slow, stalled, slow, LEVEL]):
+        assert envelope.lasting_breach(state, now) is None
+    assert time_to_breach(slow, envelope, start=8.0) == 10

@@ -40,10 +40,45 @@ def test_an_oscillation_from_one_sample_to_the_next_is_caught():
     assert watch(lambda t: 0.4 * (-1) ** round(100 * t), 1)[0][1].oscillates
 
 
-@pytest.mark.parametrize(("amplitude", "hertz", "seconds"), [(0.12, 3.0, 2), (0.4, 0.2, 22)])
-def test_a_small_or_slow_oscillation_takes_more_swings(amplitude, hertz, seconds):
-    assert not watch(sine(amplitude, hertz), 2.5 / hertz)
-    assert watch(sine(amplitude, hertz), seconds)[0][1].oscillates
+@pytest.mark.parametrize(("hertz", "seconds"), [(0.6, 3.0), (0.4, 4.5), (0.22, 8.2)])
+@pytest.mark.parametrize("phase", np.arange(4) / 4)
+def test_a_slow_pure_wave_of_a_quarter_is_named_within_two_periods(hertz, seconds, phase):
+    wave = sine(0.26, hertz)
+    assert watch(lambda t: wave(t + phase / hertz), seconds + 0.25 / hertz)[0][1].oscillates
+    assert not watch(lambda t: wave(t + phase / hertz), 1.4 / hertz)
+
+
+@pytest.mark.parametrize("hertz", [0.15, 0.22, 0.3, 0.4, 0.5, 0.7])
+def test_a_slow_wave_that_builds_up_is_named_within_three_seconds_of_a_quarter(hertz):
+    wave = sine(0.03, hertz, growth=hertz * math.log(1.5))
+    reached = next(t for t in np.arange(0, 60, 0.01) if abs(wave(t)) >= 0.25)
+    assert any(alarm.oscillates for _, alarm in watch(wave, reached + 3, rate=50))
+
+
+def rough(t):
+    return sine(0.4, 0.2)(t) + sine(0.1, 1.0)(t)
+
+
+@pytest.mark.parametrize(
+    ("signal", "hertz", "seconds"),
+    [(sine(0.12, 3.0), 3.0, 2), (sine(0.2, 0.2), 0.2, 30), (rough, 0.2, 22)],
+    ids=["small", "small and slow", "slow and rough"],
+)
+def test_any_other_oscillation_takes_more_swings(signal, hertz, seconds):
+    assert not watch(signal, 2.5 / hertz)
+    assert watch(signal, seconds)[0][1].oscillates
+
+
+@pytest.mark.parametrize(
+    ("growth", "jump", "is_worse"), [(0, 1.4, False), (0, 1.7, True), (1, 1.7, False)]
+)
+def test_a_remedy_does_harm_if_the_motion_outgrows_its_course(growth, jump, is_worse):
+    guard, wave, tick = Guard(np.array([1.0]), [1.0, 1.0]), sine(0.4, 1.0, growth / 2), 0
+    while not guard.watch([wave(tick / 100), 0.0], [-wave(tick / 100)], GAIN, 0.01):
+        tick += 1
+    peak = max(abs(wave(past / 100)) for past in range(tick))
+    guard.remember([jump * peak, 0.0], 1.0)
+    assert guard.finds_no_cure() == is_worse
 
 
 def test_a_remedy_that_fails_is_seen_after_one_period():
@@ -177,3 +212,13 @@ def test_an_untested_gain_is_rehearsed_on_the_last_flight():
     assert "other way" in guard.objection_to(-GAIN, GAIN)
     assert "its stop" in guard.objection_to(30 * GAIN, GAIN)
     assert "its stop" in guard.objection_to(1e308 * GAIN, GAIN)
+
+
+@pytest.mark.parametrize(("jump", "rings_on"), [(0.9, True), (1.1, False)])
+def test_motion_within_an_oscillations_course_is_put_down_to_it(jump, rings_on):
+    guard, wave, tick = Guard(np.array([1.0]), [1.0, 1.0]), sine(0.55, 1.0), 0
+    assert not guard.is_ringing_on
+    while not guard.watch([wave(tick / 100), 0.0], [-wave(tick / 100)], GAIN, 0.01):
+        tick += 1
+    guard.remember([jump * 0.55, 0.0], 0.01)
+    assert guard.is_ringing_on == rings_on

@@ -617,3 +617,25 @@ def test_a_learner_that_tests_no_gains_may_use_the_same_names_for_its_own_ends()
     rig.fly(tests_gains=False, candidate=np.ones(3), standing="mine")
     rig.loop.freeze(False)
     assert (rig.loop.learner_error, rig.learner.standing) == (None, "mine")
+
+
+def test_a_lowered_gain_that_diverges_is_raised_and_given_up():
+    rig = Rig()
+    rig.sound()
+    rig.guard.is_ringing_on = True
+    rig.sound(oscillates=False)  # the oscillation's last swings
+    assert rig.flies(START / 2) and not rig.loop.lost_control
+    rig.guard.is_ringing_on = False
+    rig.sound(oscillates=False)
+    assert rig.flies(START)
+    assert "diverges on less" in rig.loop.lost_control
+
+
+def test_another_gains_divergence_leaves_the_starting_gain_lowered():
+    rig = Rig()
+    rig.sound()
+    rig.fly(5.1)
+    rig.offer(engaged=False)
+    assert rig.flies(BETTER)
+    rig.sound(oscillates=False)
+    assert rig.flies(START / 2) and not rig.loop.lost_control

@@ -14,7 +14,13 @@ import numpy as np
 from flexwing_control.control.flight.guard import oscillation
 from flexwing_control.control.flight.guard.alarm import CALM, Alarm, commands, correlation
 from flexwing_control.control.flight.guard.divergence import LARGE, SUSPECT, GrowthMeter
-from flexwing_control.control.flight.guard.oscillation import RULES, SwingCounter, Swings
+from flexwing_control.control.flight.guard.oscillation import (
+    RULES,
+    Rule,
+    Sine,
+    SwingCounter,
+    Swings,
+)
 from flexwing_control.signals import Matrix
 
 HISTORY = oscillation.LONGEST_PERIOD * (oscillation.MOST_SWINGS - 1) / 2  # s
@@ -37,14 +43,24 @@ NOTABLE, TROUBLING = 0.15, 0.25
 #: Lowering a gain is no cure if the motion keeps this share of its size over this many periods.
 #: Something else is shaking the aircraft, and it may need the whole gain.
 UNCURED, CURE_PERIODS = 0.85, 3
+#: It does harm if the motion grows to this many times what the whole gain was leading to. A gain
+#: that barely holds an unstable aircraft rings too, and less of it does not hold it at all.
+WORSE = 1.5
 
 
 class _Oscillation(NamedTuple):
     at: float
     period: float
-    #: The row that turns errors into the feedback that oscillated, and that feedback's amplitude.
+    #: The row that turns errors into the feedback that oscillated, in units of the limit.
     gain: Matrix
-    amplitude: float
+    #: That feedback's wave, and its largest value in the last period.
+    sine: Sine
+    peak: float
+
+    def is_outgrown_by(self, error: Sequence[float], now: float, times: float) -> bool:
+        with np.errstate(all="ignore"):
+            course = self.peak * np.power(self.sine.growth, (now - self.at) / self.period)
+            return bool(abs(self.gain @ error) > max(times * course, CALM))
 
 
 class Guard:
@@ -100,6 +116,12 @@ class Guard:
         """Whether the trouble behind the last alarm may still be there."""
         return self.has_diverged or self._now - self._oscillated_at < EPISODE
 
+    @property
+    def is_ringing_on(self) -> bool:
+        """Whether the motion may be only the last swings of an oscillation that was just met."""
+        last = self._oscillation
+        return last is not None and not last.is_outgrown_by(self._errors[-1], self._now, times=1.0)
+
     def objection_to(self, gain: Matrix, in_use: Matrix) -> str | None:
         """Say why a gain should not be flown, from what it would have commanded just now."""
         if not self._errors or not in_use.any():
@@ -127,17 +149,20 @@ class Guard:
             del self._times[:old], self._errors[:old]
 
     def finds_no_cure(self) -> bool:
-        """Say, once, if the last oscillation's motion has outlasted its remedy."""
+        """Say, once, if the last oscillation's motion has outlasted its remedy, or grown on it."""
         last = self._oscillation
         if last is None:
             return False
+        if last.is_outgrown_by(self._errors[-1], self._now, WORSE):
+            self._oscillation = None
+            return True
         period = max(last.period, oscillation.SHORTEST_TIME)
         if self._now - last.at < CURE_PERIODS * period:
             return False
         self._oscillation = None
         times, errors = self._since(self._now - 2 * period)
         sine = oscillation.fit_sine(times, errors @ last.gain, last.period)
-        return min(sine.before, sine.after) >= UNCURED * last.amplitude
+        return min(sine.before, sine.after) >= UNCURED * last.sine.after
 
     def watch(
         self, error: Sequence[float], command: Sequence[float], gain: Matrix, elapsed: float
@@ -159,40 +184,54 @@ class Guard:
         self._swinging_until = -inf
 
     def _judge_swings(self, counter: SwingCounter, index: int, gain: Matrix) -> Alarm | None:
-        now, needed = self._now, counter.rule.swings
+        now, rule = self._now, counter.rule
         if now - self._fitted_at.get(counter, -inf) < FIT_INTERVAL:
             return None
         self._fitted_at[counter] = now
-        fewer = max(needed - oscillation.FEWER_TO_SUSPECT, oscillation.ONE_PERIOD)
-        feedback = gain[index] / (self._limit[index] * counter.rule.size)
-        swings = counter.even_swings(fewer)
-        if not swings or not (amplitude := self._sine_amplitude(swings, feedback)):
+        feedback = gain[index] / self._limit[index]
+        fewer = max(rule.swings - oscillation.FEWER_TO_SUSPECT, oscillation.ONE_PERIOD)
+        plain = self._plain_wave(counter, feedback)
+        wave = plain or self._wave(counter.even_swings(fewer, rule.more_if_slow), feedback, rule)
+        if wave is None:
             return None
+        swings, sine = wave
         self._swinging_until = now + swings.period
         has_returned = swings.began_at - self._oscillated_at < EPISODE
-        if not (has_returned or self._sine_amplitude(counter.even_swings(needed), feedback)):
+        needed = counter.even_swings(rule.swings, rule.more_if_slow)
+        if not (plain or has_returned or self._wave(needed, feedback, rule)):
             return None
         _, errors = self._since(now - max(swings.period, oscillation.SHORTEST_TIME))
         self._oscillated_at = now
-        self._oscillation = _Oscillation(now, swings.period, feedback, amplitude)
+        peak = float(np.abs(errors @ feedback).max())
+        self._oscillation = _Oscillation(now, swings.period, feedback, sine, peak)
         self._restart_counters()
         reason = f"it oscillates at {1 / swings.period:.2g} Hz"
         return Alarm(reason, True, has_returned, errors - errors.mean(axis=0), gain, self._limit)
 
-    def _sine_amplitude(self, swings: Swings | None, gain: Matrix) -> float:
-        """Return 0 unless feedback made the swings, as one sustained sine wave, and not probing.
+    def _wave(self, swings: Swings | None, gain: Matrix, rule: Rule) -> tuple[Swings, Sine] | None:
+        """Return None unless feedback made the swings, as one sustained sine wave, and not probing.
 
-        ``gain`` gives the feedback in units of the swings' size.
+        ``gain`` gives the feedback in units of the limit.
         """
         if swings is None:
-            return 0.0
+            return None
         times, errors = self._since(swings.began_at)
         with np.errstate(all="ignore"):
             feedback = errors @ gain
-            if not np.ptp(feedback) >= FEEDBACKS_SHARE:
-                return 0.0
+            if not np.ptp(feedback) >= FEEDBACKS_SHARE * rule.size:
+                return None
         sine = oscillation.fit_sine(times, feedback, swings.period)
-        return sine.after if sine.is_sustained else 0.0
+        return (swings, sine) if sine.is_sustained else None
+
+    def _plain_wave(self, counter: SwingCounter, gain: Matrix) -> tuple[Swings, Sine] | None:
+        """Return a slow wave that is so large and so pure that more swings need not be awaited."""
+        if counter.rule is not RULES[0]:
+            return None
+        swings = counter.even_swings(oscillation.PLAIN_SWINGS, more_if_slow=0)
+        if swings is None or swings.period <= oscillation.UNHURRIED_PERIOD:
+            return None
+        wave = self._wave(swings, gain, counter.rule)
+        return wave if wave and wave[1].is_plain else None
 
     def _judge_growth(self, gain: Matrix) -> Alarm | None:
         now, growth = self._now, self._growth

@@ -36,6 +36,12 @@ SHORTEST_TIME = 0.4  # s; noise can alternate evenly for a few samples
 EVEN = 1.3  # the ratio of the longest period to the shortest
 PURE = 0.9  # the share of the variance that the sine must explain
 SUSTAINED = 0.8  # of its amplitude that it must keep from one period to the next
+#: Beyond this period, in s, the second rule takes over 3 s. A wave that is plain is then judged on
+#: fewer swings of the first rule, whose count begins before it has grown to a quarter.
+UNHURRIED_PERIOD, PLAIN_SWINGS = 1.2, 4
+#: A plain wave is this pure. Over one period gusts reach 0.97 too, so it takes one and a half.
+PLAIN = 0.97
+QUARTER = 0.24  # of the travel, less what a fit may miss
 
 
 class Swings(NamedTuple):
@@ -71,11 +77,11 @@ class SwingCounter:
             times.popleft()
         return True
 
-    def even_swings(self, count: int) -> Swings | None:
+    def even_swings(self, count: int, more_if_slow: int) -> Swings | None:
         """Return the last ``count`` swings, or more if they are brief, provided they are even."""
         times = list(self._times)
         if len(times) >= ONE_PERIOD and times[-1] - times[-ONE_PERIOD] > SLOW_PERIOD:
-            count += self.rule.more_if_slow
+            count += more_if_slow
         while len(times) > count and times[-1] - times[1] >= SHORTEST_TIME:
             del times[0]
         if len(times) < count or times[-1] - times[0] < SHORTEST_TIME:
@@ -97,6 +103,15 @@ class Sine(NamedTuple):
     @property
     def is_sustained(self) -> bool:
         return self.purity > PURE and self.after >= SUSTAINED * self.before
+
+    @property
+    def is_plain(self) -> bool:
+        return self.purity > PLAIN and self.after >= QUARTER
+
+    @property
+    def growth(self) -> float:
+        """The factor by which it grows in a period, or 1 if it does not."""
+        return self.after / self.before if self.after > self.before > 0 else 1.0
 
 
 def fit_sine(times: Matrix, values: Matrix, period: float) -> Sine:
