@@ -12,10 +12,12 @@ from flexwing_control.recordings.log_file import LogFile
 from flexwing_control.recordings.record import FlightLog
 from flexwing_control.recordings.recording import FORMATS
 from flexwing_control.recordings.servos import read_link_settings
+from flexwing_control.recordings.spreadsheet.csv_file import CsvFile
 
 __all__ = ["FORMATS", "ROLES", "FlightLog", "open_recording", "read_flight", "read_json"]
 
 ROLES = ("state", "command")
+_TABLES, _WORKBOOKS = (".csv", ".tsv", ".txt"), (".xlsx", ".xls", ".ods")
 
 
 def read_flight(
@@ -27,8 +29,7 @@ def read_flight(
     with np.errstate(all="ignore"):  # damaged numbers overflow before they are left out
         if isinstance(recording, Bag):
             return read_bag(recording, mapping or {}, given)
-        if mapping:
-            raise InputError(f"--map: names a bag's topics, and {recording.path} is no bag")
+        recording.choose(mapping or {})
         log = recording.flight(given)
     cut = int(recording.is_only_cut)  # most logs end so, and it is no fault of the flight
     log.assumptions[:0], log.warnings[:0] = recording.warnings[:cut], recording.warnings[cut:]
@@ -58,8 +59,12 @@ def open_recording(path: str | Path) -> Bag | LogFile:
         from flexwing_control.recordings.autopilot.ulog import Ulog
 
         return Ulog(file)
+    if suffix in _WORKBOOKS:
+        raise InputError(f"{file}: this is a workbook; save its sheet as CSV")
     if start.startswith(b"FMT,"):
         raise InputError(f"{file}: this is an ArduPilot log as text; give the .BIN that it is from")
+    if suffix in _TABLES:
+        return CsvFile(file)
     return Bag(path)
 
 

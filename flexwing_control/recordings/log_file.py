@@ -45,6 +45,11 @@ class LogFile(Recording, ABC):
     def flight(self, given: Mapping[str, Any]) -> FlightLog:
         """``given`` is what the user has said to mavlink_node."""
 
+    def choose(self, mapping: Mapping[str, str]) -> None:
+        """Take what the user has said with --map."""
+        if mapping:
+            raise InputError(f"--map: names a bag's topics, and {self.path} is no bag")
+
     def _bytes(self) -> mmap.mmap:
         with self.path.open("rb") as file:
             return mmap.mmap(file.fileno(), self.size, access=mmap.ACCESS_READ)

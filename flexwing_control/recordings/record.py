@@ -76,6 +76,8 @@ class FlightLog:
     summaries: list[Document] = field(default_factory=list)
     #: ``mavlink_node``'s parameters behind the signal "servos": their calibration and their model.
     link: dict[str, Any] = field(default_factory=dict)
+    #: Whether "servos" is where a sensor saw the bar, so that no servo stands between.
+    bar_is_measured: bool = False
     #: Why the signal "wind" is absent or not to be believed, if so.
     wind_doubt: str = ""
     #: What the reader converted, or took to be so without being told. None is a fault.

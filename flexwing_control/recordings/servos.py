@@ -19,7 +19,7 @@ from flexwing_control.settings.table import Values
 LINK = "mavlink_node"
 #: In µs. Outside this a servo does not move: an output that is off is logged as 0 or 65535.
 SHORTEST_PULSE, LONGEST_PULSE = 500, 2500
-_CALIBRATION = ("servo.output", "servo.centre", "servo.span", "servo.direction", "servo.travel")
+_CALIBRATION = ("servo.centre", "servo.span", "servo.direction", "servo.travel")
 
 
 class Output(NamedTuple):
@@ -49,11 +49,13 @@ def read_link_settings(config: str | None) -> Values:
     return given
 
 
+def link_defaults() -> Values:
+    return settings.coerce(LINK, {name: it.default for name, it in settings.table(LINK).items()})
+
+
 def calibrate(log: FlightLog, given: Mapping[str, Any], wiring: Wiring) -> list[int]:
     """Set ``log.link``, and return the outputs of pitch and roll, or nothing if there are none."""
-    defaults = settings.coerce(
-        LINK, {name: it.default for name, it in settings.table(LINK).items()}
-    )
+    defaults = link_defaults()
     logged: Values = {} if wiring.outputs is None else {"servo.output": list(wiring.outputs)}
     outputs = [int(output) for output in (defaults | logged | dict(given))["servo.output"]]
     if not outputs:
@@ -64,21 +66,19 @@ def calibrate(log: FlightLog, given: Mapping[str, Any], wiring: Wiring) -> list[
         return []
     logged |= _described([wiring.describe(output) for output in outputs])
     log.link = defaults | logged | dict(given)
-    origins: dict[str, list[str]] = {}
-    for name in _CALIBRATION:
-        origin = "from --config" if name in given else "assumed"
-        origin = "from the log's parameters" if name in logged and name not in given else origin
-        pitch, roll = log.link[name]
-        origins.setdefault(origin, []).append(f"{name} [{pitch:g}, {roll:g}]")
-    text = "; ".join(f"{', '.join(names)} {origin}" for origin, names in origins.items())
-    mend = f"; give your own as {LINK}'s parameters in --config" if "assumed" in origins else ""
-    log.assumptions.append(f"servo calibration, pitch then roll: {text}{mend}")
+    _state_origins(log, ("servo.output", *_CALIBRATION), given, logged)
     if logged.get("servo.direction", log.link["servo.direction"]) != log.link["servo.direction"]:
         log.warnings.append(
             "servo.direction in --config is not the way that the log's parameters reverse those "
             "outputs; if it is wrong, so is the sign of the bar"
         )
     return outputs
+
+
+def calibrate_named(log: FlightLog, given: Mapping[str, Any]) -> None:
+    """For pulses that are known by their axis, in a log without parameters."""
+    log.link = link_defaults() | dict(given)
+    _state_origins(log, _CALIBRATION, given, {})
 
 
 def offer_pulses(
@@ -97,6 +97,20 @@ def note_absent_pulses(log: FlightLog, mend: str) -> None:
             f"no pulses were logged on outputs {pitch:g} and {roll:g}, so the bar is not known; "
             f"check servo.output in --config, or {mend}"
         )
+
+
+def _state_origins(
+    log: FlightLog, names: Sequence[str], given: Mapping[str, Any], logged: Values
+) -> None:
+    origins: dict[str, list[str]] = {}
+    for name in names:
+        origin = "from --config" if name in given else "assumed"
+        origin = "from the log's parameters" if name in logged and name not in given else origin
+        pitch, roll = log.link[name]
+        origins.setdefault(origin, []).append(f"{name} [{pitch:g}, {roll:g}]")
+    text = "; ".join(f"{', '.join(names)} {origin}" for origin, names in origins.items())
+    mend = f"; give your own as {LINK}'s parameters in --config" if "assumed" in origins else ""
+    log.assumptions.append(f"servo calibration, pitch then roll: {text}{mend}")
 
 
 def _described(outputs: Sequence[Output]) -> Values:

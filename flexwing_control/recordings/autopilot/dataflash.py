@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from pymavlink.DFReader import FORMAT_TO_STRUCT, DFFormat, null_term
 
+from flexwing_control.errors import InputError
 from flexwing_control.recordings.autopilot.dataflash_signals import TIME, read_signals
 from flexwing_control.recordings.log_file import (
     MAX_SEARCHES,
@@ -36,6 +37,8 @@ class Dataflash(LogFile):
         self._formats: dict[int, DFFormat] = {}
         self._offsets = [array("I") for _ in range(256)]
         self._find_messages()
+        if not self._formats:
+            raise InputError(f"{self.path}: defines no message, so it is not an ArduPilot log")
         self._types = {it.name: kind for kind, it in self._formats.items() if self._offsets[kind]}
 
     def list_topics(self) -> None:

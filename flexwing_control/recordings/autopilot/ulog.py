@@ -16,8 +16,15 @@ from flexwing_control.recordings.record import FlightLog
 
 _FILE_HEADER, _MESSAGE_HEADER = 16, 3  # bytes; the latter is two of length and one of type
 _MESSAGE_TYPES = frozenset(b"ABCDFILMOPQRS")
-#: What SDLOG_PROFILE's high-rate set logs at the full rate.
-_HIGH_RATE = ("vehicle_attitude", "vehicle_angular_velocity", "sensor_combined", "actuator_servos")
+#: No SDLOG_PROFILE logs the velocity at over 10 Hz. Each topic has its interval in ms.
+ADVISED_TOPICS = (
+    "vehicle_attitude 20", "vehicle_angular_velocity 20", "vehicle_local_position 20",
+    "actuator_outputs 20", "airspeed_validated 200", "wind 1000", "vehicle_land_detected",
+)  # fmt: skip
+_MEND = (
+    "write these lines to etc/logging/logger_topics.txt on the autopilot's card, which then "
+    f"replaces SDLOG_PROFILE: {', '.join(f'`{line}`' for line in ADVISED_TOPICS)}"
+)
 
 
 class Ulog(LogFile):
@@ -35,7 +42,7 @@ class Ulog(LogFile):
             for name, value in ulog.initial_parameters.items()
             if isinstance(value, int | float) and math.isfinite(value)
         }
-        return Px4Signals(FlightLog(self, ""), topics, _mend).read(parameters, given)
+        return Px4Signals(FlightLog(self, ""), topics, lambda _: _MEND).read(parameters, given)
 
     def _load(self, names: Sequence[str] | None) -> Any:
         try:
@@ -76,9 +83,3 @@ class Ulog(LogFile):
 
 def _name(dataset: Any) -> str:
     return f"{dataset.name}.{dataset.multi_id}" if dataset.multi_id else str(dataset.name)
-
-
-def _mend(topic: str) -> str:
-    if topic in _HIGH_RATE:
-        return "set bit 4 (high rate) of SDLOG_PROFILE"
-    return f"list `{topic} 20` in etc/logging/logger_topics.txt on the autopilot's card"

@@ -1,0 +1,1 @@
+"""Tables of named columns, as spreadsheets and plotting tools save them."""
