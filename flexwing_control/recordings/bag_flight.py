@@ -59,6 +59,8 @@ def read_bag(bag: Bag, mapping: Mapping[str, str], given: Mapping[str, Any]) -> 
     log.warnings += bag.warnings
     if found.type_of(log.state_topic).startswith(px4_bag.PACKAGE):
         px4_bag.read_signals(log, found.tables, given)
+    elif mavros.is_flight(found.tables, log.state_topic):
+        mavros.read_signals(log, found.tables, given)
     else:
         _read_states(log, found)
         _read_controller(log, found, mapped.get("command"))
@@ -168,7 +170,8 @@ class _Collector:
 
     def can_be(self, role: str, name: str) -> bool:
         kinds = (ODOMETRY, px4_bag.PACKAGE) if role == "state" else SERVO_OUTPUTS
-        return name in self.builders or self.type_of(name).startswith(kinds)
+        is_imu = role == "state" and mavros.is_flight(self.tables, name)
+        return is_imu or name in self.builders or self.type_of(name).startswith(kinds)
 
     def understood(self, decoder: Decoder) -> list[str]:
         builders = self.builders.items()
@@ -260,6 +263,8 @@ def _odometry_beside_bar(found: _Collector) -> list[str]:
     beside = [f"{name.rpartition('/')[0]}/odometry" for name in commands]
     if own := [name for name in odometry if name in beside] or mavros.own_odometry(found.tables):
         return own
+    if not commands and (imus := mavros.imu_topics(found.tables)):
+        return imus
     has_bar = commands or any(found.tables.names(SERVO_OUTPUTS))
     return odometry if has_bar and len(odometry) == 1 else []
 

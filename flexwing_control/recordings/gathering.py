@@ -56,6 +56,11 @@ def offer(
             log.warnings.append(f"{source} messages with an impossible time or {name}: {damaged}")
 
 
+def note_restarts(log: FlightLog, count: int) -> None:
+    if count:
+        log.assumptions.append(f"restarts of the autopilot, over which time runs on: {count}")
+
+
 def require_states(log: FlightLog, mends: dict[SignalName, str]) -> None:
     """``mends`` says what to set to have each of STATE_SIGNALS logged."""
     if missing := [name for name in STATE_SIGNALS if name not in log.signals]:

@@ -18,8 +18,7 @@ from flexwing_control.recordings.series import Integers
 
 #: Several hours of the fastest logging that is advised. Its tables are held in memory.
 MAX_LOG = 1024 * MEBIBYTE
-#: Searches for the next whole message. A file that needs more is noise, and the rest is given up.
-MAX_SEARCHES = 200_000
+FREE_SEARCHES, BYTES_PER_SEARCH = 200_000, 32
 LONGEST_MESSAGE = 1024  # bytes
 MICROSECOND, MILLISECOND = 1_000, 1_000_000  # in ns
 
@@ -70,6 +69,11 @@ class LogFile(Recording, ABC):
                 f"{self.path.name} {how}: {lost} of its {self.size} bytes "
                 f"({100 * lost / self.size:.2g} %) could not be read"
             )
+
+
+def most_searches(read_bytes: int) -> int:
+    """Searches for the next whole message. A file that needs more is noise from there on."""
+    return FREE_SEARCHES + read_bytes // BYTES_PER_SEARCH
 
 
 def stamps(times: NDArray[Any], unit_ns: int) -> Integers:

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from log_kit import (
     EPOCH,
+    NED_TO_ENU,
     TIMES,
     TRAVEL,
     RosBag,
@@ -63,6 +64,17 @@ def test_the_imu_is_preferred_to_the_odometrys_copy_of_it(tmp_path):
     log = read_flight(mavros_bag(imu=True, times=FEW).write(tmp_path / "bag"))
     assert (len(log.states), log.signals["rates"].source) == (0, "/mavros/imu/data")
     assert_true(log, MOTION + AROUND, EPOCH)
+
+
+def test_the_imu_and_the_velocity_serve_without_the_odometry(tmp_path):
+    bag = mavros_bag(imu=True, times=FEW)
+    bag.contents = [it for it in bag.contents if not it[1].endswith("/odom")]
+    for time, now in moments(FEW):
+        twist = bag.twist(NED_TO_ENU.apply(now["velocity"])).twist
+        velocity = bag.make("geometry_msgs/TwistStamped", bag.header(time), twist)
+        bag.put(time + 0.05, "/mavros/local_position/velocity_local", velocity)
+    log = read_flight(bag.write(tmp_path / "bag"))
+    assert_true(log, ["attitude", "rates", "velocity", "servos", "wind", "airspeed"], EPOCH)
 
 
 def test_pulses_are_read_from_a_bag_without_definitions(tmp_path):

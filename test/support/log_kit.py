@@ -42,13 +42,19 @@ def truth(time):
     }
 
 
-def moments(times=TIMES):
+def usual_outputs(pitch, roll):
+    return [roll, pitch]
+
+
+def moments(times=TIMES, outputs=usual_outputs):
+    """``outputs`` makes the first outputs of pitch and roll, all as shares of full travel."""
     for time in times:
         now = {name: values[0] for name, values in truth(time).items()}
         now["turn"] = Rotation.from_euler("ZYX", now["attitude"][::-1])
         now["ned"] = np.append(now["position"], -now["height"])
-        pitch, roll = np.rint(1500 + 500 * now["servos"] / TRAVEL).astype(int).tolist()
-        now["pulses"] = [roll, pitch, 1000, 1500, 0, 0, 0, 0]
+        now["shares"] = outputs(*now["servos"] / TRAVEL)
+        pulses = [round(1500 + 500 * share) for share in now["shares"]]
+        now["pulses"] = [*pulses, 1000, 1500, 0, 0, 0, 0][:8]
         yield float(time), now
 
 
@@ -85,7 +91,7 @@ DATAFLASH = {
 _PACKING = str.maketrans({"N": "16s", "c": "h", "C": "H"})
 
 
-def dataflash(parameters=None, without=(), times=TIMES):
+def dataflash(parameters=None, without=(), times=TIMES, outputs=usual_outputs):
     """The second core is the one flown by, and its gyro has a bias of 1°/s. The first is wrong."""
     parts = []
 
@@ -101,7 +107,7 @@ def dataflash(parameters=None, without=(), times=TIMES):
         parts.append(b"\xa3\x95\x80" + struct.pack("<BB4s16s64s", kind, size, *texts))
     for name, value in (parameters or {}).items():
         put("PARM", 0, name.encode(), value)
-    for row, (time, now) in enumerate(moments(times)):
+    for row, (time, now) in enumerate(moments(times, outputs)):
         stamp = microseconds(BOOT + time)
         put("IMU", stamp, 0, 0, 0, 0)
         put("IMU", stamp, 1, *now["rates"] + np.radians(1))
@@ -118,21 +124,28 @@ def dataflash(parameters=None, without=(), times=TIMES):
     return b"".join(parts)
 
 
-def tlog(parameters=None, without=(), times=TIMES, system=1, boot=BOOT, first_version=False):
-    """The radio delays each message by up to 80 ms."""
-    link, parts = mavlink.MAVLink(None, system, 1), []
+def tlog(parameters=None, without=(), times=TIMES, boot=BOOT, **sender):
+    """The radio delays each message by up to 80 ms. The vehicle is a plane, unless told."""
+    link = mavlink.MAVLink(None, sender.get("system", 1), sender.get("component", 1))
+    parts = []
     delays = np.random.default_rng(0)
 
     def put(time, name, *values):
         if name.upper() not in without:
-            frame = getattr(link, f"{name}_encode")(*values).pack(link, first_version)
+            frame = getattr(link, f"{name}_encode")(*values).pack(link, sender.get("old", False))
             received = microseconds(EPOCH + time + delays.uniform(0, 0.08))
             parts.append(struct.pack(">Q", received) + frame)
 
     for name, value in (parameters or {}).items():
-        put(0, "param_value", name.encode(), value, mavlink.MAV_PARAM_TYPE_REAL32, 0, 0)
-    put(0, "heartbeat", 1, mavlink.MAV_AUTOPILOT_ARDUPILOTMEGA, 0, 0, mavlink.MAV_STATE_ACTIVE)
-    for time, now in moments(times):
+        kind = mavlink.MAV_PARAM_TYPE_REAL32
+        if sender.get("px4") and isinstance(value, int):
+            (value,), kind = struct.unpack("<f", struct.pack("<i", value)), 6
+        put(0, "param_value", name.encode(), value, kind, 0, 0)
+    autopilot = mavlink.MAV_AUTOPILOT_PX4 if sender.get("px4") else 3
+    put(times[0], "heartbeat", sender.get("type", 1), autopilot, 0, 0, mavlink.MAV_STATE_ACTIVE)
+    pitot = [mavlink.MAV_SYS_STATUS_SENSOR_DIFFERENTIAL_PRESSURE] * 3
+    put(times[0], "sys_status", *pitot, *[0] * 10)
+    for time, now in moments(times, sender.get("outputs", usual_outputs)):
         stamp = microseconds(boot + time)
         put(time, "attitude", stamp // 1000, *now["attitude"], *now["rates"])
         put(time, "vfr_hud", *now["airspeed"], 0, 0, 0, 0, 0)
@@ -153,7 +166,8 @@ PX4 = {
         ("float", "angular_velocity", 3),
     ],
     "actuator_outputs": [("float", "output", 8)],
-    "actuator_servos": [("float", "control", 2)],
+    "actuator_servos": [("float", "control", 4)],
+    "actuator_controls_0": [("float", "control", 2)],
     "airspeed_validated": [("float", "true_airspeed_m_s", 0)],
     "wind": [
         ("float", f"{name}_{way}", 0)
@@ -162,9 +176,9 @@ PX4 = {
 }  # fmt: skip
 
 
-def px4_messages(without, times):
+def px4_messages(without, times, outputs=usual_outputs):
     """Yield each message's time, topic and fields. It is published 5 ms after it was sampled."""
-    for time, now in moments(times):
+    for time, now in moments(times, outputs):
         turn = np.roll(now["turn"].as_quat(), 1)
         fields = {
             "vehicle_attitude": [turn],
@@ -174,15 +188,16 @@ def px4_messages(without, times):
                 1, now["ned"], turn, 3, now["turn"].inv().apply(now["velocity"]), now["rates"]
             ],
             "actuator_outputs": [now["pulses"]],
-            "actuator_servos": [now["servos"][::-1] / TRAVEL],
+            "actuator_servos": [[*now["shares"], 0, 0][:4]],
+            "actuator_controls_0": [now["servos"][::-1] / TRAVEL],
             "airspeed_validated": [*now["airspeed"]],
             "wind": [*WIND[:2], 0.1, 0.1],
         }  # fmt: skip
-        for topic in fields.keys() - set(without):
+        for topic in sorted(fields.keys() - set(without)):
             yield time, topic, 0 if topic.startswith("actuator") else 5000, fields[topic]
 
 
-def ulog(parameters=None, without=("vehicle_odometry", "actuator_servos"), times=TIMES):
+def ulog(parameters=None, without=(), times=TIMES, outputs=usual_outputs):
     parts = [b"ULog\x01\x12\x35\x01" + bytes(8)]
 
     def put(kind, payload):
@@ -196,7 +211,7 @@ def ulog(parameters=None, without=("vehicle_odometry", "actuator_servos"), times
         put(b"P", bytes([len(key)]) + key + struct.pack("<f", value))
     for number, topic in enumerate(PX4):
         put(b"A", struct.pack("<BH", 0, number) + topic.encode())
-    for count, (time, topic, delay, values) in enumerate(px4_messages(without, times)):
+    for count, (time, topic, delay, values) in enumerate(px4_messages(without, times, outputs)):
         stamp = microseconds(BOOT + time)
         payload = struct.pack("<HQQ", list(PX4).index(topic), stamp + delay, stamp)
         for (kind, _, _), value in zip(PX4[topic], values, strict=True):
@@ -271,7 +286,7 @@ def px4_bag(without=(), vehicles=("",), times=TIMES):
         start = ["uint32 MESSAGE_VERSION = 1", "uint64 timestamp", "uint64 timestamp_sample"]
         definitions[type_of(topic).replace("/", "/msg/")] = "\n".join(start + lines)
     bag = RosBag(definitions)
-    for time, topic, delay, values in px4_messages(without, times):
+    for time, topic, delay, values in px4_messages((*without, "actuator_controls_0"), times):
         stamp = microseconds(time) + EPOCH * 10**6
         values = [np.array(it, np.float32) if np.ndim(it) else it for it in values]
         message = bag.make(type_of(topic), stamp + delay, stamp, *values)

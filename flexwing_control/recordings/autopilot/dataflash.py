@@ -8,26 +8,42 @@ from array import array
 from collections.abc import Mapping
 from pathlib import Path
 from struct import Struct, calcsize
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pymavlink.DFReader import FORMAT_TO_STRUCT, DFFormat, null_term
 
 from flexwing_control.errors import InputError
 from flexwing_control.recordings.autopilot.dataflash_signals import TIME, read_signals
+from flexwing_control.recordings.gathering import RESTART_NS, in_line, note_restarts
 from flexwing_control.recordings.log_file import (
-    MAX_SEARCHES,
     MICROSECOND,
     MILLISECOND,
     LogFile,
     Table,
+    most_searches,
     stamps,
 )
 from flexwing_control.recordings.record import FlightLog
+from flexwing_control.recordings.series import Integers
+from flexwing_control.signals import NANOSECONDS
 
 HEADER = b"\xa3\x95"  # and then a byte for the type
 _FORMAT_TYPE = 0x80
 _FORMAT = Struct("<3xBB4s16s64s")  # type, length, name, the fields' types, and their names
+#: The last that a message has is the time since boot. An old GPS's TimeMS is the time of week.
+_CLOCKS = {"TimeMS": MILLISECOND, "T": MILLISECOND, "TimeUS": MICROSECOND}
+RESTART_PAUSE_NS = 60 * NANOSECONDS  # the log does not say how long the power was off
+MAX_RESTARTS = 100
+
+
+class _Restart(NamedTuple):
+    """Where the attitudes on either side of it lie in the file."""
+
+    last_place: int
+    last_ns: int
+    first_place: int
+    shift_ns: int
 
 
 class Dataflash(LogFile):
@@ -36,6 +52,7 @@ class Dataflash(LogFile):
         self._data = self._bytes()
         self._formats: dict[int, DFFormat] = {}
         self._offsets = [array("I") for _ in range(256)]
+        self._restarts: list[_Restart] = []
         self._find_messages()
         if not self._formats:
             raise InputError(f"{self.path}: defines no message, so it is not an ArduPilot log")
@@ -44,12 +61,15 @@ class Dataflash(LogFile):
     def list_topics(self) -> None:
         self._list("FMT", "FMT", len(self._offsets[_FORMAT_TYPE]), None)
         for name, kind in self._types.items():
-            times = self.table(name, "TimeUS", "TimeMS").get(TIME)
+            times = self.table(name, *_CLOCKS).get(TIME)
             self._list(name, name, len(self._offsets[kind]), times)
 
     def flight(self, given: Mapping[str, Any]) -> FlightLog:
         self.list_topics()
-        return read_signals(FlightLog(self, ""), self.table, given)
+        log = FlightLog(self, "")
+        self._restarts = self._find_restarts()
+        note_restarts(log, len(self._restarts))
+        return read_signals(log, self.table, given)
 
     def table(self, name: str, *only: str) -> Table:
         """Return a message's fields in the units that pymavlink gives, and its stamps as TIME."""
@@ -68,17 +88,41 @@ class Dataflash(LogFile):
                 values = anywhere[offsets + place]
                 table[column] = values * factor if factor else values
             place += kind.itemsize
-        for column, unit_ns in (("TimeMS", MILLISECOND), ("TimeUS", MICROSECOND)):
-            if column in table and table[column].dtype.kind in "iu":
-                table[TIME] = stamps(table[column], unit_ns)
+        for column, unit_ns in _CLOCKS.items():
+            if (
+                column in table
+                and table[column].dtype.kind in "iu"
+                and (column != "T" or name == "GPS")
+            ):
+                table[TIME] = self._run_on(stamps(table[column], unit_ns), offsets)
         return table
+
+    def _find_restarts(self) -> list[_Restart]:
+        """A log that is fetched from flash memory, or joined by hand, may span several."""
+        if TIME not in (attitude := self.table("ATT", *_CLOCKS)):
+            return []
+        sound = in_line(attitude[TIME])
+        time, places = attitude[TIME][sound], np.array(self._offsets[self._types["ATT"]])[sound]
+        steps = np.diff(time)
+        rows = np.flatnonzero(steps < -RESTART_NS)[:MAX_RESTARTS]
+        return [
+            _Restart(places[it], time[it], places[it + 1], RESTART_PAUSE_NS - steps[it])
+            for it in rows
+        ]
+
+    def _run_on(self, stamp_ns: Integers, places: Any) -> Integers:
+        running = stamp_ns
+        for restart in self._restarts:
+            is_early = (places > restart.last_place) & (stamp_ns < restart.last_ns - RESTART_NS)
+            running = running + restart.shift_ns * (is_early | (places >= restart.first_place))
+        return running
 
     def _find_messages(self) -> None:
         data, size, offsets = self._data, self.size, self._offsets
         lengths = [0] * 256
         lengths[_FORMAT_TYPE] = _FORMAT.size
         start, end, read_bytes, searches = data.find(HEADER, 0), 0, 0, 0
-        while 0 <= start < size - len(HEADER) and searches < MAX_SEARCHES:
+        while 0 <= start < size - len(HEADER):
             kind = data[start + 2]
             stop = start + lengths[kind]
             # There is no checksum. A message is taken as whole if another starts where it stops.
@@ -90,7 +134,8 @@ class Dataflash(LogFile):
                 start = end = stop
             else:
                 start = data.find(HEADER, start + 1)
-                searches += 1
+                if (searches := searches + 1) > most_searches(read_bytes):
+                    break
         self._note_damage(read_bytes, end)
 
     def _define(self, start: int) -> DFFormat | None:

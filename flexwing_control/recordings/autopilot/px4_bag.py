@@ -42,7 +42,7 @@ def read_signals(log: FlightLog, tables: BagTables, given: Mapping[str, Any]) ->
         for name in sorted(_names(tables), key=lambda name: "out" not in name.split("/"))
         if _parts(name)[0] == vehicle
     ]
-    return Px4Signals(log, topics, _mend).read({}, given)
+    return Px4Signals(log, topics, _mend).read(given)
 
 
 def _names(tables: BagTables) -> list[str]:

@@ -3,7 +3,7 @@
 An array's entries are the columns ``name[0]``, ``name[1]`` and so on, as in a .ulg.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,11 +11,19 @@ import numpy as np
 from flexwing_control.hardware.wind_limits import LARGEST_VARIANCE
 from flexwing_control.recordings.attitudes import attitudes_of, to_world, unit_quaternions
 from flexwing_control.recordings.autopilot import px4
+from flexwing_control.recordings.autopilot.vehicle_types import VTOL
 from flexwing_control.recordings.gathering import offer, require_states
 from flexwing_control.recordings.log_file import MICROSECOND, Table, fields, stamps
 from flexwing_control.recordings.record import FlightLog, SignalName
 from flexwing_control.recordings.series import Integers
-from flexwing_control.recordings.servos import Output, calibrate, note_absent_pulses, offer_pulses
+from flexwing_control.recordings.servos import (
+    Linkage,
+    Wiring,
+    calibrate,
+    calibrate_shares,
+    note_absent_pulses,
+    offer_pulses,
+)
 from flexwing_control.recordings.wind import settle_wind
 
 
@@ -33,7 +41,9 @@ _USED = {
     "vehicle_odometry": _ODOMETRY,
     "sensor_combined": _array("gyro_rad", 3),
     "actuator_outputs": _array("output", 16),
-    "actuator_servos": _array("control", 8),
+    "actuator_servos": _array("control", len(px4.SURFACES)),
+    "actuator_controls_0": _array("control", 2),
+    "actuator_controls_1": _array("control", 2),
     "wind": [*_WIND, "tas_innov"],
     "wind_estimate": [*_WIND, "tas_innov"],
     "airspeed": ["true_airspeed_m_s"],
@@ -68,19 +78,25 @@ class Px4Signals:
         self._topics = [topic for topic in topics if "timestamp" in topic.table]
         self._mend = mend
 
-    def read(self, parameters: Mapping[str, float], given: Mapping[str, Any]) -> FlightLog:
+    def read(
+        self, given: Mapping[str, Any], history: Sequence[tuple[str, float]] = ()
+    ) -> FlightLog:
+        """``history`` is each value that each parameter had, in order."""
         self._read_estimates()
         self._read_odometry()
         if "rates" not in self._log.signals:  # this gyro's bias has not been taken off
             for topic, time, rates in self._each("sensor_combined", *_array("gyro_rad", 3)):
                 self._offer("rates", topic, time, rates)
-        require_states(self._log, {name: self._mend(kind) for name, kind in BEST.items()})
+        mends = {name: self._mend(kind) for name, kind in BEST.items()}
+        if any(self._each(BEST["velocity"], "vx")):
+            mends["velocity"] = "the estimator never had a valid one, so fly with a GPS fix"
+        require_states(self._log, mends)
         self._read_air()
         for topic, time, (landed,) in self._each("vehicle_land_detected", "landed"):
             self._offer("flying", topic, time, [landed == 0])
         for topic, time, wanted in self._each("vehicle_attitude_setpoint", *_array("q_d", 4)):
             self._offer("attitude_reference", topic, time, _attitudes(wanted)[:2])
-        self._read_servos(parameters, given)
+        self._read_servos(given, dict(history), dict(reversed(history)))
         return self._log
 
     def _read_estimates(self) -> None:
@@ -127,45 +143,55 @@ class Px4Signals:
             is_seen = bool(((variance > 0) & (variance <= LARGEST_VARIANCE)).any())
         settle_wind(self._log, is_seen)
 
-    def _read_servos(self, parameters: Mapping[str, float], given: Mapping[str, Any]) -> None:
-        log, bank = self._log, int(given.get("servo.bank", 0))
+    def _read_servos(
+        self,
+        given: Mapping[str, Any],
+        parameters: Mapping[str, float],
+        earlier: Mapping[str, float],
+    ) -> None:
+        log, bank = self._log, px4.bank_of(parameters, given)
         wiring = px4.wiring(parameters, bank)
-        if not (outputs := calibrate(log, given, wiring)):
+        is_wired = "servo.output" in given or all(wiring.mix or [False])
+        if not (is_wired or wiring.wingless) and self._read_demands(given, parameters, wiring):
             return
-        mend = self._mend(BEST["servos"] if "CA_SV_CS_COUNT" in parameters else "actuator_outputs")
-        names = [f"output[{output - 1}]" for output in outputs]
+        if not (linkage := calibrate(log, given, wiring, px4.wiring(earlier, bank))):
+            return
+        surfaces = [px4.surface_of(parameters, bank, output) for output in linkage.outputs]
+        # These come first, since which driver has which instance of the outputs differs by board.
+        self._read_shares("actuator_servos", surfaces, linkage, wiring)
+        names = [f"output[{output - 1}]" for output in linkage.outputs]
         for topic, time, pulses in self._each("actuator_outputs", *names, every=True):
-            if topic.instance == bank:
-                offer_pulses(log, topic.source, time, pulses, mend)
-        surfaces = [px4.surface_of(parameters, bank, output) for output in outputs]
-        if is_guessed := None in surfaces:
-            surfaces = [output - 1 for output in outputs]
-        names = [f"control[{surface}]" for surface in surfaces]
-        for topic, time, shares in self._each("actuator_servos", *names):
-            if is_guessed and "servos" in log.signals:
-                break
-            pulses = [
-                self._pulses(share, axis, wiring.describe(output))
-                for axis, (share, output) in enumerate(zip(shares, outputs, strict=True))
-            ]
-            offer_pulses(log, topic.source, time, pulses, self._mend(topic.kind))
-            if is_guessed:
+            if topic.instance == bank and "servos" not in log.signals:
+                offer_pulses(log, linkage, topic.source, time, pulses, self._mend(topic.kind))
+        if None in surfaces and "servos" not in log.signals:
+            surfaces = [output - 1 for output in linkage.outputs]
+            self._read_shares("actuator_servos", surfaces, linkage, wiring)
+            if signal := log.signals.get("servos"):
                 log.assumptions.append(
-                    f"each servo in {topic.source} is on the output of its number"
+                    f"each servo in {signal.source} is on the output of its number"
                 )
-        note_absent_pulses(log, mend)
+        note_absent_pulses(log, linkage, self._mend("actuator_outputs"))
 
-    def _pulses(self, share: Any, axis: int, output: Output) -> Any:
-        """Return what PX4 makes of a share of full travel: by its parameters, or else by ours."""
-        centre, span, direction = (
-            self._log.link[f"servo.{name}"][axis] for name in ("centre", "span", "direction")
-        )
-        if output.shortest and output.longest:
-            span = (output.longest - output.shortest) / 2
-            centre = output.shortest + span
-        if output.is_reversed is not None:
-            direction = -1 if output.is_reversed else 1
-        return centre + direction * span * share.astype(float)
+    def _read_demands(
+        self, given: Mapping[str, Any], parameters: Mapping[str, float], wiring: Wiring
+    ) -> bool:
+        """If the outputs are not known, take what PX4 asked of them. Return whether it is there."""
+        kind, mix = "actuator_servos", px4.surface_mix(parameters)
+        if wiring.mix is None:  # a mixer file did the wiring, and this is what went into it
+            kind = f"actuator_controls_{int(parameters.get('MAV_TYPE') in VTOL)}"
+            mix = {2: 1.0}, {1: 1.0}
+        if not all(mix) or not any(self._each(kind, "control[0]")):
+            return False
+        linkage = calibrate_shares(self._log, given, kind, mix)
+        self._read_shares(kind, [output - 1 for output in linkage.outputs], linkage, Wiring())
+        return "servos" in self._log.signals
+
+    def _read_shares(
+        self, kind: str, places: Sequence[int | None], linkage: Linkage, wiring: Wiring
+    ) -> None:
+        for topic, time, shares in self._each(kind, *(f"control[{it}]" for it in places)):
+            pulses = linkage.pulses(shares, wiring)
+            offer_pulses(self._log, linkage, topic.source, time, pulses, self._mend(kind))
 
     def _each(
         self, kind: str, *names: str, every: bool = False

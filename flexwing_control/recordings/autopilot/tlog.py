@@ -16,8 +16,8 @@ import numpy as np
 from flexwing_control.errors import InputError
 from flexwing_control.hardware.mavlink.wire import mavlink
 from flexwing_control.recordings.autopilot.tlog_clock import PLACE, RECEIVED
-from flexwing_control.recordings.autopilot.tlog_signals import MESSAGES, read_signals
-from flexwing_control.recordings.log_file import MAX_SEARCHES, MICROSECOND, LogFile, Table, stamps
+from flexwing_control.recordings.autopilot.tlog_signals import MESSAGES, read_signals, wingless
+from flexwing_control.recordings.log_file import MICROSECOND, LogFile, Table, most_searches, stamps
 from flexwing_control.recordings.record import FlightLog
 
 _TIME_SIZE = 8  # big-endian µs
@@ -52,18 +52,26 @@ class Tlog(LogFile):
         return read_signals(log, tables, given)
 
     def _choose_vehicle(self, log: FlightLog, wanted: int | None) -> Sender:
-        """A gimbal or a camera shares the vehicle's id, and may send an attitude of its own."""
-        flying = (mavlink.MAV_COMP_ID_AUTOPILOT1, mavlink.MAVLINK_MSG_ID_ATTITUDE)
-        systems = sorted(key[0] for key in self._frames if key[1:] == flying)
-        if len(systems) > 1 and wanted not in systems:
+        """A gimbal or a tracking antenna sends an attitude too."""
+        senders = sorted(
+            key[:2] for key in self._frames if key[2] == mavlink.MAVLINK_MSG_ID_ATTITUDE
+        )
+        chosen = senders
+        for is_likely in (
+            lambda sender: sender[0] == wanted,
+            lambda sender: sender[1] == mavlink.MAV_COMP_ID_AUTOPILOT1,
+            lambda sender: not wingless(self._table(sender, "HEARTBEAT")),
+        ):
+            chosen = list(filter(is_likely, chosen)) or chosen
+        if len(systems := sorted({system for system, _ in chosen})) > 1:
             raise InputError(
                 f"{self.path} holds vehicles {', '.join(map(str, systems)):.200}; "
                 "choose one as mavlink_node's vehicle_id in --config"
             )
-        system = wanted if wanted in systems else next(iter(systems), 1)
-        if len(systems) > 1 or wanted not in (None, system):
-            log.assumptions.append(f"the flight is that of vehicle {system}")
-        return system, mavlink.MAV_COMP_ID_AUTOPILOT1
+        system, component = next(iter(chosen), (1, mavlink.MAV_COMP_ID_AUTOPILOT1))
+        if len(senders) > 1 or wanted not in (None, system):
+            log.assumptions.append(f"the flight is that of vehicle {system}, component {component}")
+        return system, component
 
     def _table(self, sender: Sender, name: str) -> Table:
         number = getattr(mavlink, f"MAVLINK_MSG_ID_{name}")
@@ -90,14 +98,15 @@ class Tlog(LogFile):
 
     def _find_frames(self) -> None:
         start, end, read_bytes, searches = _TIME_SIZE, 0, 0, 0
-        while start < self.size and searches < MAX_SEARCHES:
+        while start < self.size:
             if stop := self._take_frame(start, is_expected=start == end + _TIME_SIZE):
                 read_bytes += stop - max(start - _TIME_SIZE, end)
                 start, end = stop + _TIME_SIZE, stop
             else:
                 marker = _MARKER.search(self._data, start + 1)
                 start = marker.start() if marker else self.size
-                searches += 1
+                if (searches := searches + 1) > most_searches(read_bytes):
+                    break
         self._note_damage(read_bytes, end)
 
     def _take_frame(self, start: int, is_expected: bool) -> int:

@@ -42,4 +42,7 @@ def stamp_tables(tables: Mapping[str, Table]) -> int:
             )
             time = np.where(abs(own - time) < RESTART_NS, own, time)
         table[TIME] = time + shift[last]
+        if name != "PARAM_VALUE":  # messages that came by two radios have overtaken each other
+            order = np.argsort(table[TIME], kind="stable")
+            table |= {field: column[order] for field, column in table.items()}
     return int(restarted.sum())

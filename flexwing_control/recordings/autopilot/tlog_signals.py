@@ -12,7 +12,8 @@ from flexwing_control.hardware.wind_limits import LARGEST_VARIANCE
 from flexwing_control.recordings.attitudes import wrapped
 from flexwing_control.recordings.autopilot import ardupilot, px4, streams
 from flexwing_control.recordings.autopilot.tlog_clock import TIME, stamp_tables
-from flexwing_control.recordings.gathering import offer, require_states
+from flexwing_control.recordings.autopilot.vehicle_types import WINGLESS
+from flexwing_control.recordings.gathering import note_restarts, offer, require_states
 from flexwing_control.recordings.log_file import Table, fields
 from flexwing_control.recordings.record import FlightLog
 from flexwing_control.recordings.servos import calibrate, note_absent_pulses, offer_pulses
@@ -25,15 +26,14 @@ MESSAGES = (
 )  # fmt: skip
 EARTH_RADIUS = 6_378_137.0  # m
 _PITOT = mavlink.MAV_SYS_STATUS_SENSOR_DIFFERENTIAL_PRESSURE
-_NOT_WINGED = ("ROTOR", "COPTER", "ROVER", "BOAT", "SUBMARINE")
 
 
 def read_signals(log: FlightLog, tables: dict[str, Table], given: Mapping[str, Any]) -> FlightLog:
-    if restarts := stamp_tables(tables):
-        log.assumptions.append(f"restarts of the autopilot, over which time runs on: {restarts}")
+    note_restarts(log, stamp_tables(tables))
     heartbeat = tables.get("HEARTBEAT", {})
     is_px4 = mavlink.MAV_AUTOPILOT_PX4 in heartbeat.get("autopilot", ())
-    parameters = _parameters(tables.get("PARAM_VALUE"), is_px4)
+    history = _parameters(tables.get("PARAM_VALUE"), is_px4)
+    parameters = dict(history)
     mends = {name: streams.mend(name, is_px4, parameters) for name in streams.STREAMS}
     if found := fields(tables.get("ATTITUDE"), TIME, "roll", "pitch", "yaw"):
         time, roll, pitch, heading = found
@@ -49,28 +49,37 @@ def read_signals(log: FlightLog, tables: dict[str, Table], given: Mapping[str, A
     if found := fields(tables.get("NAV_CONTROLLER_OUTPUT"), TIME, "nav_roll", "nav_pitch"):
         offer(log, "attitude_reference", "NAV_CONTROLLER_OUTPUT", found[0], np.radians(found[1:]))
 
-    if vehicle := _wingless(heartbeat):
-        log.warnings.append(f"the vehicle is a {vehicle}, so its outputs are not taken for a bar")
+    bank = px4.bank_of(parameters, given)
+    wiring, earlier = (
+        px4.wiring(values, bank) if is_px4 else ardupilot.wiring(values)
+        for values in (parameters, dict(reversed(history)))
+    )
+    if not (
+        linkage := calibrate(log, given, wiring._replace(wingless=wingless(heartbeat)), earlier)
+    ):
         return log
-    bank = int(given.get("servo.bank", 0))
-    wiring = px4.wiring(parameters, bank) if is_px4 else ardupilot.wiring(parameters)
-    names = [f"servo{output}_raw" for output in calibrate(log, given, wiring)]
-    if names and (found := fields(tables.get("SERVO_OUTPUT_RAW"), "port", TIME, *names)):
+    names = [f"servo{output}_raw" for output in linkage.outputs]
+    if found := fields(tables.get("SERVO_OUTPUT_RAW"), "port", TIME, *names):
         time, *pulses = (column[found[0] == bank] for column in found[1:])
-        offer_pulses(log, "SERVO_OUTPUT_RAW", time, pulses, mends["servos"])
-    note_absent_pulses(log, mends["servos"])
+        offer_pulses(log, linkage, "SERVO_OUTPUT_RAW", time, pulses, mends["servos"])
+    note_absent_pulses(log, linkage, mends["servos"])
     return log
 
 
-def _parameters(table: Table | None, is_px4: bool) -> dict[str, float]:
+def wingless(heartbeat: Table) -> str:
+    """Return what kind of vehicle it is, if that is one without a wing."""
+    return WINGLESS.get(int(heartbeat["type"][-1]), "") if heartbeat else ""
+
+
+def _parameters(table: Table | None, is_px4: bool) -> list[tuple[str, float]]:
     """PX4 puts an integer's bytes in the float field, where ArduPilot converts it."""
     if not table:
-        return {}
+        return []
     values = table["param_value"].copy()
     is_integer = is_px4 & (table["param_type"] == mavlink.MAV_PARAM_TYPE_INT32)
     numbers = np.where(is_integer, values.view("<i4"), values).tolist()
     names = [name.partition(b"\0")[0].decode(errors="replace") for name in table["param_id"]]
-    return {name: it for name, it in zip(names, numbers, strict=True) if math.isfinite(it)}
+    return [(name, it) for name, it in zip(names, numbers, strict=True) if math.isfinite(it)]
 
 
 def _pitch_trim(log: FlightLog, parameters: Mapping[str, float]) -> float:
@@ -150,12 +159,3 @@ def _read_flying(log: FlightLog, tables: dict[str, Table], is_px4: bool) -> None
         time, status = found
         known = np.isin(status, [mavlink.MAV_STATE_STANDBY, mavlink.MAV_STATE_ACTIVE])
         offer(log, "flying", "HEARTBEAT", time, [status == mavlink.MAV_STATE_ACTIVE], "", known)
-
-
-def _wingless(heartbeat: Table) -> str:
-    """Return what kind of vehicle it is, if that is one without a wing."""
-    entry = mavlink.enums["MAV_TYPE"].get(int(heartbeat["type"][-1])) if heartbeat else None
-    name: str = entry.name.removeprefix("MAV_TYPE_") if entry else ""
-    return (
-        name.lower().replace("_", " ") if name.endswith(_NOT_WINGED) and "VTOL" not in name else ""
-    )

@@ -2,7 +2,7 @@
 
 import io
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any
@@ -11,20 +11,17 @@ from pyulog import ULog
 
 from flexwing_control.errors import InputError
 from flexwing_control.recordings.autopilot.px4_signals import FIELDS, Px4Signals, Px4Topic
+from flexwing_control.recordings.autopilot.ulog_framing import forget_appended, whole_spans
 from flexwing_control.recordings.log_file import MICROSECOND, LogFile, stamps
 from flexwing_control.recordings.record import FlightLog
 
-_FILE_HEADER, _MESSAGE_HEADER = 16, 3  # bytes; the latter is two of length and one of type
-_MESSAGE_TYPES = frozenset(b"ABCDFILMOPQRS")
-#: No SDLOG_PROFILE logs the velocity at over 10 Hz. Each topic has its interval in ms.
-ADVISED_TOPICS = (
-    "vehicle_attitude 20", "vehicle_angular_velocity 20", "vehicle_local_position 20",
-    "actuator_outputs 20", "airspeed_validated 200", "wind 1000", "vehicle_land_detected",
-)  # fmt: skip
-_MEND = (
-    "write these lines to etc/logging/logger_topics.txt on the autopilot's card, which then "
-    f"replaces SDLOG_PROFILE: {', '.join(f'`{line}`' for line in ADVISED_TOPICS)}"
-)
+#: The interval of each, in ms. No SDLOG_PROFILE logs the velocity at over 10 Hz.
+ADVISED_TOPICS = {
+    "vehicle_attitude": 20, "vehicle_angular_velocity": 20, "vehicle_local_position": 20,
+    "actuator_outputs": 20, "airspeed_validated": 200, "vehicle_land_detected": 200,
+}  # fmt: skip
+_SINCE_1_14 = {"actuator_servos": 20, "wind": 1000}
+_BEFORE_1_14 = {"actuator_controls_0": 20, "actuator_controls_1": 20, "wind_estimate": 1000}
 
 
 class Ulog(LogFile):
@@ -37,16 +34,21 @@ class Ulog(LogFile):
     def flight(self, given: Mapping[str, Any]) -> FlightLog:
         ulog = self._load(list(FIELDS))
         topics = [Px4Topic(it.name, _name(it), it.data, it.multi_id) for it in ulog.data_list]
-        parameters = {
-            name: value
-            for name, value in ulog.initial_parameters.items()
+        changes = [(name, value) for _, name, value in ulog.changed_parameters]
+        history = [
+            (name, value)
+            for name, value in (*ulog.initial_parameters.items(), *changes)
             if isinstance(value, int | float) and math.isfinite(value)
-        }
-        return Px4Signals(FlightLog(self, ""), topics, lambda _: _MEND).read(parameters, given)
+        ]
+        mend = _mend({topic.kind for topic in topics})
+        return Px4Signals(FlightLog(self, ""), topics, lambda _: mend).read(given, history)
 
     def _load(self, names: Sequence[str] | None) -> Any:
         try:
-            with self.path.open("rb") as file, redirect_stdout(io.StringIO()):  # it prints remarks
+            with (
+                self._whole_messages() as file,
+                redirect_stdout(io.StringIO()),
+            ):  # it prints remarks
                 ulog = ULog(file, names)
         except MemoryError:
             raise
@@ -58,8 +60,7 @@ class Ulog(LogFile):
             self._list(
                 _name(it), it.name, count, None if times is None else stamps(times, MICROSECOND)
             )
-        self._measure_damage()
-        if ulog.file_corruption and not self.warnings:
+        if ulog.file_corruption and not self.unreadable_bytes:
             self.warnings.append(f"{self.path.name} has damaged messages, which were skipped")
         if lost_ms := sum(dropout.duration for dropout in ulog.dropouts):
             self.warnings.append(
@@ -67,18 +68,27 @@ class Ulog(LogFile):
             )
         return ulog
 
-    def _measure_damage(self) -> None:
-        """pyulog does not say how much it skipped. After damage it resumes at a sync message."""
-        data, size = self._bytes(), self.size
-        start = end = read_bytes = _FILE_HEADER
-        while 0 < start <= size - _MESSAGE_HEADER:
-            stop = start + _MESSAGE_HEADER + data[start] + (data[start + 1] << 8)
-            if stop <= size and data[start + 2] in _MESSAGE_TYPES:
-                read_bytes += stop - start
-                start = end = stop
-            else:
-                start = data.find(ULog.SYNC_BYTES, start + _MESSAGE_HEADER + 1) - _MESSAGE_HEADER
-        self._note_damage(read_bytes, end)
+    def _whole_messages(self) -> io.BufferedIOBase:
+        with self._bytes() as data:
+            spans = whole_spans(data)
+            self._note_damage(sum(stop - start for start, stop in spans), spans[-1][1])
+            if len(spans) == 1 and (self.is_only_cut or not self.unreadable_bytes):
+                return self.path.open("rb")
+            mended = io.BytesIO()
+            mended.writelines(data[start:stop] for start, stop in spans)
+        forget_appended(mended.getbuffer())
+        mended.seek(0)
+        return mended
+
+
+def _mend(logged: Collection[str]) -> str:
+    older = {name: it for name, it in _BEFORE_1_14.items() if name in logged}
+    newer = {name: it for name, it in _SINCE_1_14.items() if name in logged or not older}
+    lines = [f"`{name} {it}`" for name, it in (ADVISED_TOPICS | older | newer).items()]
+    return (
+        "write these lines to etc/logging/logger_topics.txt on the autopilot's card, which then "
+        f"replaces SDLOG_PROFILE: {', '.join(lines)}"
+    )
 
 
 def _name(dataset: Any) -> str:

@@ -211,7 +211,9 @@ def _heading(cell: str) -> Heading | None:
 
 def _with_units(top: _Top, below: list[str]) -> _Top:
     """Loggers often give the units in a row of their own."""
-    units = {column: read_unit(_legible(below[column])) for column in top.headings if column < len(below)}
+    units = {
+        column: read_unit(_legible(below[column])) for column in top.headings if column < len(below)
+    }
     if not any(unit and unit in UNITS[top.headings[column].kind] for column, unit in units.items()):
         return top
     headings = {

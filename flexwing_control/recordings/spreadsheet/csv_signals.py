@@ -193,8 +193,8 @@ def _read_bar(log: FlightLog, table: Table, stamp_ns: Integers, given: Mapping[s
     if "servos" in log.signals:
         log.link = link_defaults() | dict(given)
     elif pulses := fields(table, *PULSE_NAMES):
-        calibrate_named(log, given)
-        offer_pulses(log, ", ".join(PULSE_NAMES), stamp_ns, pulses, _RATE_MEND)
+        linkage = calibrate_named(log, given)
+        offer_pulses(log, linkage, ", ".join(PULSE_NAMES), stamp_ns, pulses, _RATE_MEND)
     if "servos" not in log.signals and "bag" not in table:
         log.warnings.append(
             "the bar is not known; name its columns bar_pitch and bar_roll, or the servos' "
