@@ -22,6 +22,7 @@ from flexwing_control.settings.connection import parse_connection
 from flexwing_control.signals import BAR_JOINTS, STATE_NAMES
 from flexwing_control.sim.emulator.faults import CONDITIONS
 from flexwing_control.sim.emulator.firmware import FIRMWARES
+from flexwing_control.sim.emulator.first_client import LAST_RELEASE, FirstClientPort
 from flexwing_control.sim.emulator.interface import SimulatedAutopilot
 from flexwing_control.sim.emulator.pilot import PILOTS
 from flexwing_control.sim.emulator.real_time import EmulatedFlight
@@ -75,7 +76,8 @@ def run(args: argparse.Namespace) -> int:
     console = _Console(autopilot) if args.console else None
 
     with stop_signals() as caught, ExitStack() as stack:
-        wire = _open(args.connection)
+        is_old_px4 = args.firmware == "px4" and 0 < autopilot.conditions["release"] <= LAST_RELEASE
+        wire = _open(args.connection, FirstClientPort if is_old_px4 else Port)
         stack.enter_context(closing(wire))
         truth = stack.enter_context(open(args.truth, "x", buffering=1)) if args.truth else None
         try:
@@ -105,7 +107,7 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _open(connection: str) -> Port | PseudoTerminal:
+def _open(connection: str, udp_port: type[Port]) -> Port | PseudoTerminal:
     kind, place, _ = parse_connection(connection)
     if kind == "serial":
         return PseudoTerminal(place)
@@ -117,7 +119,7 @@ def _open(connection: str) -> Port | PseudoTerminal:
         raise InputError(
             f"connection: the emulator stays on this machine; use 127.0.0.1, not {place}"
         )
-    return Port(connection)
+    return udp_port(connection)
 
 
 def _assign(autopilot: SimulatedAutopilot, assignment: str) -> None:

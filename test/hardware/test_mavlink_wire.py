@@ -20,6 +20,7 @@ from flexwing_control.hardware.mavlink.port import Port
 from flexwing_control.hardware.mavlink.wire import Codec, mavlink, read_key
 from flexwing_control.launching.hardware_graph import loopback_pair
 from flexwing_control.settings.connection import parse_connection
+from flexwing_control.sim.emulator.first_client import FirstClientPort
 from flexwing_control.sim.emulator.terminal import PseudoTerminal
 
 KEY = bytes(range(32))
@@ -121,6 +122,24 @@ def test_udpout_calls_from_the_same_port_each_time_as_px4_needs():
             assert caller(rival) != address
         with closing(Port(connection)) as restarted:
             assert caller(restarted) == address
+
+
+def test_an_older_px4_answers_a_restarted_link_but_no_second_client():
+    listening, calling = loopback_pair()
+    with closing(FirstClientPort(listening)) as px4:
+
+        def is_answered(port, patience=10):
+            port.write(b"hello")
+            assert px4.read(10) == b"hello"
+            px4.write(b"here")
+            return port.read(patience) == b"here"
+
+        with closing(Port(calling)) as first, closing(Port(calling)) as second:
+            assert is_answered(first)
+            assert not is_answered(second, patience=0)
+            assert first.read(10) == b"here"
+        with closing(Port(calling)) as restarted:
+            assert is_answered(restarted)
 
 
 @pytest.mark.parametrize("text", ["", "tcp:127.0.0.1:5760", "udpin:14550", "udp:127.0.0.1:70000"])

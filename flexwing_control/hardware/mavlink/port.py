@@ -72,10 +72,13 @@ class Port:
         for _ in range(MOST_READS):
             datagram, peer = self._device.recvfrom(65536)
             data += datagram
-            self._peers.pop(peer, None)
-            self._peers[peer] = None
-            if len(self._peers) > MOST_PEERS:
-                del self._peers[next(iter(self._peers))]
+            self._note_peer(peer)
+
+    def _note_peer(self, peer: Any) -> None:
+        self._peers.pop(peer, None)
+        self._peers[peer] = None
+        if len(self._peers) > MOST_PEERS:
+            del self._peers[next(iter(self._peers))]
 
     def _lose(self, error: Exception) -> None:
         self.problem = f"{self._address.place}: {_cause(error)}"
