@@ -110,6 +110,12 @@ def test_each_wrong_parameter_fails_with_its_value_and_a_mend(kind, wrong):
         assert bench.text(name).startswith(f"{name} is {value}: ")
 
 
+@pytest.mark.parametrize(("channel", "threshold"), [(0, 0), (7, 1100)])
+def test_a_px4_that_watches_no_throttle_is_warned_of(channel, threshold):
+    bench = Checked("px4", RC_MAP_FAILSAFE=channel, RC_FAILS_THR=threshold)
+    assert bench.problems == {"RC_MAP_FAILSAFE": WARN, "RC_FAILS_THR": WARN}
+
+
 @pytest.mark.parametrize(
     ("set_up", "subject", "words"),
     [

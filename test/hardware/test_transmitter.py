@@ -7,22 +7,27 @@ from flexwing_control.sim.emulator import radio
 
 
 @pytest.mark.parametrize(
-    ("sticks", "parameters", "pulse", "is_failsafe"),
+    ("kind", "sticks", "parameters", "pulse", "is_failsafe"),
     [
-        ([2, 3], {}, 900, True),  # the throttle is then on channel 4
-        ([2, 1], {}, 950, True),
-        ([2, 1], {}, 951, False),
-        ([2, 1], {"THR_FS_VALUE": 975}, 970, True),
-        ([2, 1], {"THR_FS_VALUE": 925}, 940, False),
-        ([2, 1], {"THR_FS_VALUE": 2050, "RC3_REVERSED": 1}, 2050, True),
-        ([2, 1], {"THR_FS_VALUE": 2050, "RC3_REVERSED": 1}, 900, False),
+        ("arduplane", [2, 3], {}, 900, True),  # the throttle is then on channel 4
+        ("arduplane", [2, 1], {}, 950, True),
+        ("arduplane", [2, 1], {}, 951, False),
+        ("arduplane", [2, 1], {"THR_FS_VALUE": 975}, 970, True),
+        ("arduplane", [2, 1], {"THR_FS_VALUE": 925}, 940, False),
+        ("arduplane", [2, 1], {"THR_FS_VALUE": 2050, "RC3_REVERSED": 1}, 2050, True),
+        ("arduplane", [2, 1], {"THR_FS_VALUE": 2050, "RC3_REVERSED": 1}, 900, False),
+        ("px4", [2, 3], {}, 900, True),
+        ("px4", [2, 1], {}, 950, False),
+        ("px4", [2, 1], {"RC_FAILS_THR": 975}, 970, True),
+        ("px4", [2, 1], {"RC_FAILS_THR": 2050}, 2051, True),
+        ("px4", [2, 1], {"RC_FAILS_THR": 2050}, 900, False),
     ],
 )
-def test_the_failsafe_throttle_follows_arduplanes_parameters(
-    sticks, parameters, pulse, is_failsafe, monkeypatch
+def test_the_failsafe_throttle_follows_the_autopilots_parameters(
+    kind, sticks, parameters, pulse, is_failsafe, monkeypatch
 ):
     monkeypatch.setattr(radio, "FAILSAFE_THROTTLE", pulse)
-    rig = Bench(link={"rate": 50, "servo.channel": sticks})
+    rig = Bench(kind, link={"rate": 50, "servo.channel": sticks})
     for name, value in parameters.items():
         rig.autopilot.set_parameter(name, value)
     rig.run(1)

@@ -12,6 +12,7 @@ from flexwing_control.hardware.mavlink.wire import Message, mavlink
 IGNORE = 65535  # in RC_CHANNELS_OVERRIDE, on any channel
 PX4_MANUAL = 1 << 16  # the main mode is the third byte of custom_mode
 PX4_BANKS = ("PWM_MAIN", "PWM_AUX")  # how the parameters of each servo.bank begin
+MID_PULSE = 1500  # µs
 KEEPS_PITCH_TRIM = 1 << 8  # in ArduPlane's FLIGHT_OPTIONS: ATTITUDE is then the true pitch
 
 
@@ -41,6 +42,10 @@ class Autopilot(ABC):
     @abstractmethod
     def flight_parameters(self, known: Mapping[str, float]) -> list[str]:
         """Name those that change what its messages mean. Some names follow from others' values."""
+
+    @abstractmethod
+    def failsafe_throttle(self, parameters: Mapping[str, float]) -> FailsafeThrottle:
+        """Return what a receiver must send to start its failsafe."""
 
     @abstractmethod
     def in_manual(self, heartbeat: Message) -> bool:
@@ -81,9 +86,6 @@ class Autopilot(ABC):
     def pitch_trim(self, parameters: Mapping[str, float]) -> float:
         """Return what it has taken off the pitch in ATTITUDE, in rad."""
         return 0.0
-
-    def failsafe_throttle(self, parameters: Mapping[str, float]) -> FailsafeThrottle:
-        return FailsafeThrottle()
 
     def wrong_reversal(self, parameters: Mapping[str, float]) -> str:
         """Say why a command might move a servo the wrong way, if it might."""
@@ -156,7 +158,7 @@ class PX4(Autopilot):
         self._reversal = f"{PX4_BANKS[settings['servo.bank']]}_REV"
 
     def flight_parameters(self, known: Mapping[str, float]) -> list[str]:
-        return [self._reversal]
+        return [self._reversal, "RC_MAP_FAILSAFE", "RC_FAILS_THR"]
 
     def in_manual(self, heartbeat: Message) -> bool:
         return bool(heartbeat.custom_mode & 0xFF0000 == PX4_MANUAL)
@@ -165,7 +167,7 @@ class PX4(Autopilot):
         # ±1000 spans 1000 to 2000 µs, and x is positive with the stick forward. A stick has
         # its natural sign, since PX4 itself reverses the output.
         servos = zip(pulses, self._directions, strict=True)
-        pitch, roll = (2 * direction * (pulse - 1500) for pulse, direction in servos)
+        pitch, roll = (2 * direction * (pulse - MID_PULSE) for pulse, direction in servos)
         return mavlink.MAVLink_manual_control_message(self._vehicle, -pitch, roll, 0, 0, 0)
 
     def release(self, trim_pulses: Sequence[int]) -> Message:
@@ -185,6 +187,15 @@ class PX4(Autopilot):
         if message.param_type == mavlink.MAV_PARAM_TYPE_INT32:
             return float(struct.unpack("<i", struct.pack("<f", message.param_value))[0])
         return float(message.param_value)
+
+    def failsafe_throttle(self, parameters: Mapping[str, float]) -> FailsafeThrottle:
+        """The failsafe lies beyond the threshold, on whichever side of the travel that is."""
+        usual = FailsafeThrottle()
+        channel = int(parameters.get("RC_MAP_FAILSAFE", 0)) or usual.channel
+        if not (threshold := int(parameters.get("RC_FAILS_THR", 0))):
+            return usual._replace(channel=channel)
+        pulses = range(threshold + 1, IGNORE) if threshold > MID_PULSE else range(1, threshold)
+        return FailsafeThrottle(channel, pulses)
 
     def wrong_reversal(self, parameters: Mapping[str, float]) -> str:
         name = self._reversal

@@ -73,6 +73,10 @@ def _our_channels(settings: Mapping[str, Any]) -> set[float]:
     return {*settings["servo.channel"], *optional}
 
 
+def _is_free(channel: float, settings: Mapping[str, Any]) -> bool:
+    return channel not in _our_channels(settings) | {settings["takeover_channel"]}
+
+
 def _arduplane_link(settings: Mapping[str, Any]) -> Iterator[Rule]:
     rate, system = settings["rate"], settings["system_id"]
     yield Rule(
@@ -140,10 +144,9 @@ def _arduplane_throttle(
     settings: Mapping[str, Any], channel: int, values: Mapping[str, float]
 ) -> Iterator[Rule]:
     """A receiver starts the failsafe with a throttle that no stick reaches, even on a glider."""
-    taken = _our_channels(settings) | {settings["takeover_channel"]}
     yield Rule(
         ("RCMAP_THROTTLE",),
-        lambda found: found in CHANNELS and found not in taken,
+        lambda found: found in CHANNELS and _is_free(found, settings),
         "give the throttle a channel that the link does not use, and reboot, or the receiver "
         "cannot start the failsafe",
         Bearing.FAILSAFE,
@@ -207,6 +210,20 @@ def _px4(settings: Mapping[str, Any]) -> Iterator[Rule]:
     yield _lapses("COM_RC_LOSS_T")
     mend = "set it to 1, 2 or 3, so that it holds, returns or lands without a transmitter"
     yield Rule(("NAV_RCL_ACT",), (1, 2, 3).__contains__, mend, Bearing.FAILSAFE)
+    # Only warnings, since PX4 also takes a receiver's own word that it has lost the transmitter.
+    so_that = "so that a receiver can start the failsafe with its throttle"
+    yield Rule(
+        ("RC_MAP_FAILSAFE",),
+        lambda channel: channel > 0 and _is_free(channel, settings),
+        f"set it to the throttle's channel, which the link must not use, {so_that}",
+        level=WARN,
+    )
+    yield Rule(
+        ("RC_FAILS_THR",),
+        lambda threshold: threshold > 0 and not 1000 <= threshold <= 2000,
+        f"set it beyond the throttle's travel, such as to 950, {so_that}",
+        level=WARN,
+    )
     bank, why = PX4_BANKS[settings["servo.bank"]], "so that pulses pass unchanged"
     for axis, output in zip(AXES, settings["servo.output"], strict=True):
         yield _equals(f"FW_MAN_{axis[0]}_SC", 1, why)

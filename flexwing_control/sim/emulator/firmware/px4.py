@@ -8,7 +8,7 @@ from typing import Any
 from flexwing_control.hardware.mavlink.wire import Message, mavlink
 from flexwing_control.sim.emulator.faults import Conditions
 from flexwing_control.sim.emulator.firmware.base import MANUAL, Firmware, within_one
-from flexwing_control.sim.emulator.radio import Frame, throttle_channel
+from flexwing_control.sim.emulator.radio import POSITIONS, Frame, throttle_channel
 
 BANKS = ("MAIN", "AUX")
 MAVLINK_ONLY, MAVLINK_FIRST = 1, (6, 8)  # COM_RC_IN_MODE
@@ -122,8 +122,11 @@ class PX4Firmware(Firmware):
         if not self._conditions["transmitter"] and self._conditions["receiver"] == "hold":
             return False  # its CRSF driver marks the repeated channels as lost
         channel = int(self.parameters["RC_MAP_FAILSAFE"])
-        is_watched = 1 <= channel <= len(frame.channels)
-        return not (is_watched and frame.channels[channel - 1] < self.parameters["RC_FAILS_THR"])
+        threshold = self.parameters["RC_FAILS_THR"]
+        if not 1 <= channel <= len(frame.channels):
+            return True
+        pulse = frame.channels[channel - 1]
+        return not (pulse < threshold < POSITIONS["low"] or pulse > threshold > POSITIONS["high"])
 
     def _fail_safe(self, now: float) -> None:
         """Hold for a while, then act. The mode stays when a source comes back."""
