@@ -2,19 +2,26 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 
-from flexwing_control.analysis.configuration import controller_settings
+from flexwing_control.analysis.configuration import CONTROLLER, controller_settings
 from flexwing_control.analysis.dynamics.assessment import Assessment, assess
 from flexwing_control.analysis.flights import added_delay, stretch_of
+from flexwing_control.analysis.poles import last_gain_flown
 from flexwing_control.analysis.timeline import Timeline
 from flexwing_control.control.flight import saved_gains
 from flexwing_control.control.flight.axes import axis_problem
 from flexwing_control.control.learner import Estimate
-from flexwing_control.signals import AXES, BAR_JOINTS, Matrix
+from flexwing_control.errors import InputError
+from flexwing_control.hardware.frames import state_parts
+from flexwing_control.hardware.kinematics import RATES
+from flexwing_control.recordings.servos import LINK
+from flexwing_control.signals import AXES, BAR_JOINTS
 
+COMPARED_STATES = 10_000
 MANOEUVRES = {
     "longitudinal": "from steady flight, push and pull the bar in doublets of about 0.1 rad, "
     "some quick (0.5 s each way) and some slow (3 s), for a minute",
@@ -33,23 +40,19 @@ class Lesson:
     result: dict[str, Any]
 
 
-def assess_axis(
-    flights: Sequence[Timeline],
-    settings: Mapping[str, Any],
-    index: int,
-    flown: Matrix | None = None,
-) -> Assessment:
+def assess_axis(flights: Sequence[Timeline], settings: Mapping[str, Any], index: int) -> Assessment:
     """Fit one axis to all the flights whose data make sense, and judge a gain for it."""
     axis = AXES[index]
     usable = [flight for flight in flights if not flight.objections[axis.name]]
     if not usable:
         longest = max(flights, key=lambda flight: flight.duration)
         return Assessment(None, longest.objections[axis.name] or "")
+    flown = (last_gain_flown(flight, axis) for flight in reversed(usable))
     return assess(
         [stretch_of(flight, index) for flight in usable],
         axis_problem(settings, index),
         (*axis.state_names, BAR_JOINTS[index]),
-        flown,
+        next((gain for gain in flown if gain is not None), None),
         max(added_delay(flight, index) for flight in usable),
     )
 
@@ -57,8 +60,15 @@ def assess_axis(
 def learn(flights: Sequence[Timeline], overrides: Mapping[str, Any] | None = None) -> Lesson:
     """The first flight's recorded parameters stand for the next flight's, under ``overrides``."""
     settings = controller_settings(flights[0], overrides)
+    _require_one_aircraft(flights)
     found = {axis.name: assess_axis(flights, settings, index) for index, axis in enumerate(AXES)}
     gains = {name: it.gain.tolist() for name, it in found.items() if it.gain is not None}
+    warnings = [it for flight in flights for it in _warnings_of(flight, len(flights) > 1)]
+    warnings += [
+        f"the {name} gain is opposite in sign to the starting gain; see its note"
+        for name, it in found.items()
+        if it.is_reversed
+    ]
     result = {
         "bag": str(flights[0].log.bag.path),
         "aircraft": settings["aircraft"],
@@ -66,10 +76,52 @@ def learn(flights: Sequence[Timeline], overrides: Mapping[str, Any] | None = Non
         "duration_s": round(sum(flight.duration for flight in flights), 6),
         "flights": [_describe_flight(flight) for flight in flights],
         "axes": {name: _describe_axis(name, it, flights) for name, it in found.items()},
-        "warnings": list(dict.fromkeys(it for flight in flights for it in flight.log.warnings)),
+        "parameters": _parameters(gains, flights),
+        "warnings": list(dict.fromkeys(warnings)),
     }
     aircraft = {name: it.aircraft for name, it in found.items()}
     return Lesson(saved_gains.key_from_settings(settings), gains, aircraft, result)
+
+
+def _require_one_aircraft(flights: Sequence[Timeline]) -> None:
+    """A flight that came twice would halve the error bars, and be tested against itself."""
+    for first, second in combinations(flights, 2):
+        paths = f"{first.log.bag.path} and {second.log.bag.path}"
+        names = [(it.log.configuration(CONTROLLER) or {}).get("aircraft") for it in (first, second)]
+        if all(names) and names[0] != names[1]:
+            raise InputError(
+                f"{paths} are of different aircraft, {names[0]!r:.40} and {names[1]!r:.40}"
+            )
+        rates, others = (it.log.states.values[:COMPARED_STATES, RATES] for it in (first, second))
+        if rates.any() and np.array_equal(rates, others, equal_nan=True):
+            raise InputError(f"{paths} hold the same flight; give it once")
+
+
+def _warnings_of(flight: Timeline, is_named: bool) -> list[str]:
+    return [f"{flight.log.bag.name}: {it}" if is_named else it for it in flight.log.warnings]
+
+
+def _parameters(
+    gains: Mapping[str, list[list[float]]], flights: Sequence[Timeline]
+) -> dict[str, dict[str, list[float]]]:
+    """By node: the gains, and the trim of the longest flight that they are from."""
+    if not gains:
+        return {}
+    parameters = {CONTROLLER: {f"{name}.gain": _rounded(it[0]) for name, it in gains.items()}}
+    used = [it for it in flights if not all(it.objections[name] for name in gains)]
+    flight = max(used, key=lambda it: it.duration)
+    link: dict[str, list[float]] = {}
+    if flight.trim:
+        velocity, _, attitude = state_parts(flight.trim)
+        link = {"trim.velocity": _rounded(velocity), "trim.attitude": _rounded(attitude[:2])}
+    node = "odometry_node" if flight.log.from_odometry else LINK
+    if node == LINK and flight.bar_trim:
+        link["trim.bar"] = _rounded(flight.bar_trim)
+    return parameters | ({node: link} if link else {})
+
+
+def _rounded(values: Sequence[float]) -> list[float]:
+    return [round(value, 4) + 0.0 for value in values]
 
 
 def _describe_flight(flight: Timeline) -> dict[str, Any]:
@@ -92,8 +144,12 @@ def _describe_axis(name: str, found: Assessment, flights: Sequence[Timeline]) ->
         "gain": None if gain is None else np.ravel(gain).tolist(),
         "reason": found.reason,
         "manoeuvre": MANOEUVRES[name] if lacks_motion else None,
+        "saving": _plain(found.saving if rating else None),
         "gain_margin_db": _plain(rating.gain_margin if rating else None),
         "phase_margin_deg": _plain(rating.phase_margin if rating else None),
+        "delay_margin_s": _plain(rating.delay_margin if rating else None),
+        "added_delay_s": found.added_delay,
+        "notes": found.notes,
     }
 
 

@@ -10,7 +10,6 @@ from flexwing_control.analysis.dynamics.modes import Mode, delay_in, modes_of
 from flexwing_control.analysis.dynamics.responses import Responses, responses_of
 from flexwing_control.analysis.dynamics.validation import Validation, validate
 from flexwing_control.analysis.learning import MANOEUVRES, assess_axis
-from flexwing_control.analysis.poles import last_gain_flown
 from flexwing_control.analysis.timeline import Timeline
 from flexwing_control.control.learner import Estimate
 from flexwing_control.signals import AXES
@@ -23,8 +22,7 @@ class Measured:
         self.axis = axis = AXES[index]
         self.objection = timeline.objections[axis.name]
         self._wanted = settings["margins.gain"], settings["margins.phase"]
-        flown = last_gain_flown(timeline, axis)
-        self.assessment = found = assess_axis([timeline], settings, index, flown)
+        self.assessment = found = assess_axis([timeline], settings, index)
         self.modes: list[Mode] = []
         self.delay: Estimate | None = None
         self.responses: Responses | None = None

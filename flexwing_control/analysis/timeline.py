@@ -74,6 +74,8 @@ class Timeline:
         #: The absolute states and bar that were subtracted, if the log's were absolute.
         self.trim: list[float] | None = None
         self.bar_trim: list[float] | None = None
+        #: In s, if the user has said what the link of the next flight will add to this loop.
+        self.link_delay: float | None = None
         #: What was left out, converted or assumed. None is a fault.
         self.notes: list[str] = []
         #: By axis name: why no gain may come from these data, if none may.

@@ -5,8 +5,10 @@ import math
 from typing import Any
 
 from flexwing_control.analysis.configuration import read_overrides
+from flexwing_control.analysis.dynamics.assessment import LINK_DELAY
 from flexwing_control.analysis.flights import find_flights
 from flexwing_control.analysis.timeline import Timeline
+from flexwing_control.control.learners.least_squares.constants import LONGEST_LATENCY
 from flexwing_control.errors import InputError
 from flexwing_control.recordings.flight_log import read_flight
 
@@ -19,6 +21,13 @@ def add_selection_arguments(parser: argparse.ArgumentParser) -> None:
             metavar="S",
             help=f"leave out what comes {side} this, in seconds from the log's first state",
         )
+    parser.add_argument(
+        "--link-delay",
+        type=_delay,
+        metavar="S",
+        help="what a companion computer will add to the loop of a log that was flown without one "
+        f"(default: {LINK_DELAY:g})",
+    )
 
 
 def load_flights(path: str, args: argparse.Namespace) -> tuple[list[Timeline], dict[str, Any]]:
@@ -27,7 +36,16 @@ def load_flights(path: str, args: argparse.Namespace) -> tuple[list[Timeline], d
         raise InputError(f"--start: {args.start:g} s is not before --end, {args.end:g} s")
     log = read_flight(path, dict(args.map), args.config)
     overrides = read_overrides(args.config, log.namespace)
-    return find_flights(log, args.start, args.end), overrides
+    flights = find_flights(log, args.start, args.end)
+    for flight in flights:
+        flight.link_delay = args.link_delay
+    return flights, overrides
+
+
+def _delay(text: str) -> float:
+    if (seconds := _seconds(text)) > LONGEST_LATENCY:
+        raise argparse.ArgumentTypeError(f"{text!r} is over {LONGEST_LATENCY:g} s; is it in ms?")
+    return seconds
 
 
 def _seconds(text: str) -> float:

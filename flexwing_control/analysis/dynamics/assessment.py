@@ -45,7 +45,10 @@ class Assessment:
     #: All in s: of the data that were fitted, and the delay that was added to the logged loop.
     period: float = 0.0
     added_delay: float = 0.0
+    #: What to know before flying the gain.
     notes: list[str] = field(default_factory=list)
+    #: Whether the cleared gain, taken as a whole, opposes the starting one.
+    is_reversed: bool = False
 
 
 def assess(
@@ -98,7 +101,17 @@ def _assess(
 
     rng = np.random.default_rng(problem.seed)
     to_come = Loops(identification, problem, added_samples, rng)
-    clearance = clear(identification, problem, added_samples, rng, to_come.objection_to)
+    clearance = clear(identification, problem, flown, to_come, rng)
+    is_reversed = False
+    if clearance.is_cleared and clearance.proposed is not None:
+        is_reversed = bool(np.sum(clearance.proposed * problem.gain) < 0)
+        notes += _sign_notes(clearance.proposed, problem.gain, names, is_reversed)
+    if clearance.unmeasured:
+        low, high = clearance.unmeasured
+        notes.append(
+            f"the bar moved too little from {low:.2g} to {high:.2g} Hz to rule out a resonance "
+            "there; fly the gain first with height to spare"
+        )
     as_flown = added_samples - added_delay / data.period
     return replace(
         found,
@@ -109,4 +122,16 @@ def _assess(
         start=to_come.rate(problem.gain),
         flown=None if flown is None else Loops(identification, problem, as_flown, rng).rate(flown),
         aircraft=to_stored(findings.aircraft, data.period),
+        is_reversed=is_reversed,
     )
+
+
+def _sign_notes(gain: Matrix, start: Matrix, names: Sequence[str], is_reversed: bool) -> list[str]:
+    turned = ", ".join(names[index] for index in np.flatnonzero(gain * start < 0).tolist())
+    note = f"the gain's sign differs from the starting gain's on {turned}"
+    if is_reversed:
+        note += (
+            f", so it pushes the other way: check the sign of {names[-1]} and servo.direction "
+            "before you fly either"
+        )
+    return [note] if turned else []

@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from flexwing_control.analysis.dynamics.clearance import as_it_will_fly
 from flexwing_control.analysis.dynamics.error_bars import estimate
 from flexwing_control.analysis.dynamics.identification import Identification
 from flexwing_control.control.learner import Estimate, Problem
 from flexwing_control.control.learners.least_squares import constants as c
-from flexwing_control.control.learners.least_squares.design.closed_loop import OpenLoop
+from flexwing_control.control.learners.least_squares.design.closed_loop import ClosedLoop, OpenLoop
+from flexwing_control.control.learners.least_squares.identify.aircraft import Aircraft
 from flexwing_control.control.learners.least_squares.identify.model import Response
 from flexwing_control.signals import Matrix
 
@@ -34,6 +34,11 @@ class Rating:
     loop: Response
 
 
+def as_it_will_fly(aircraft: Aircraft, added_samples: float) -> Aircraft:
+    servo = aircraft.servo
+    return replace(aircraft, servo=servo._replace(staleness=servo.staleness + added_samples))
+
+
 class Loops:
     """The most likely model, then draws from its errors, then the folds' models."""
 
@@ -46,6 +51,7 @@ class Loops:
     ) -> None:
         aircraft = identification.findings.aircraft
         assert aircraft
+        self.added_samples = added_samples
         draws = aircraft.fit.draws(c.TEST_DRAWS, rng)
         folds = [it.vector for it in identification.folds]
         models = replace(draws, vector=np.vstack([draws.vector, *folds]))
@@ -64,17 +70,9 @@ class Loops:
         share, hertz = float(closed.is_stable[self._drawn].mean()), angles / (2 * np.pi * dt)
         return Rating(gain, share, gain_margin, phase_margin, delay_margin, hertz, loops[0])
 
-    def objection_to(self, gain: Matrix) -> str | None:
-        """In flight a gain need only be no worse than the last. A cleared one has its margins."""
-        closed, problem = self._open.closed(gain), self._open.problem
-        (gains, phases), wanted = closed.margins, (problem.gain_margin, problem.phase_margin)
-        keeps = closed.is_stable & (gains >= wanted[0]) & (phases >= wanted[1])
-        asked = f"{wanted[0]:g} dB and {wanted[1]:g}°"
-        if not keeps[0]:
-            return f"the best gain found keeps {gains[0]:.1f} dB and {phases[0]:.0f}°, not {asked}"
-        if not keeps[self._folded].all():
-            return f"with a fifth of the record left out, the gain does not keep {asked}"
-        return None
+    def folded(self, gain: Matrix) -> ClosedLoop:
+        """The loop on each fit that left out a part of the record."""
+        return self._open.only(self._folded).closed(gain)
 
 
 def _delay_margins(loops: Response, rates: Matrix) -> Matrix:

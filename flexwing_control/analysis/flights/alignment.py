@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from flexwing_control.aircraft.servo import configured_servos
+from flexwing_control.aircraft.servo import EFFECTS, configured_servos
 from flexwing_control.analysis.clock import Clock
 from flexwing_control.analysis.flights.resampling import (
     between_samples,
@@ -62,7 +62,7 @@ def add_bar(timeline: Timeline) -> None:
         [mean_before(time, it, timeline.time, timeline.period, is_held=False) for it in told.T]
     )
     is_known = np.asarray(np.isfinite(bar).all(axis=1))
-    if any(log.link.get(f"servo.{name}") for name in ("delay", "lag", "rate_limit", "backlash")):
+    if not log.bar_is_measured and any(log.link.get(f"servo.{name}") for name in EFFECTS):
         _follow_with_servos(timeline, bar, is_known)
     rows = is_known & ~timeline.has_bar
     log.states.values[rows, BAR], log.states.values[rows, HAS_BAR] = bar[rows], 1.0

@@ -37,7 +37,8 @@ def added_delay(flight: Timeline, index: int) -> float:
         return measured
     link = flight.log.link or next(filter(None, map(flight.log.configuration, LINKS)), {})
     servo = (link.get(name) for name in ("servo.delay", "servo.lag"))
-    return LINK_DELAY + sum(it for it in servo if isinstance(it, int | float) and 0 < it < np.inf)
+    own = LINK_DELAY if flight.link_delay is None else flight.link_delay
+    return own + sum(it for it in servo if isinstance(it, int | float) and 0 < it < np.inf)
 
 
 def is_doubtful(flight: Timeline) -> Mask:

@@ -65,11 +65,17 @@ def _slowness(flight: Timeline) -> str | None:
     if not slow:
         return None
     listed = ", ".join(f"{name} at {rate:.2g} Hz" for name, rate, _ in slow)
-    mends = dict.fromkeys(mend or faster.format(name) for name, _, mend in slow)
+    mends = _joined([mend or faster.format(name) for name, _, mend in slow])
     return (
         f"logged too slowly to learn from, which takes {LEAST_RATE:g} Hz: {listed}. "
-        f"To mend that, {'; '.join(mends)}"
+        f"To mend that, {mends}"
     )
+
+
+def _joined(mends: list[str]) -> str:
+    """An alternative that several offer, after ", or ", is said once."""
+    own, _, others = zip(*(it.partition(", or ") for it in mends), strict=True)
+    return "; or ".join(["; ".join(dict.fromkeys(own)), *filter(None, dict.fromkeys(others))])
 
 
 def _check_kinematics(flight: Timeline, is_absolute: bool) -> None:
