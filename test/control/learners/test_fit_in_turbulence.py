@@ -36,3 +36,15 @@ def test_only_an_estimators_smooth_output_gets_a_floor_of_noise():
     assert floor_of(smooth.blocks, 5)[ROLL_RATE] > 0
     assert not floor_of(noisy.blocks, 5).any()
     assert np.sqrt(floor_of(exact, 5)).max() < 1e-6
+
+
+def test_swelling_noise_counts_for_less_but_a_lively_manoeuvre_does_not():
+    ticks = np.arange(4000)
+    size = np.where(ticks < 3000, 1.0, 20.0)
+
+    def weight_at_the_end(state):
+        rows = np.column_stack([ticks > 0, state, *[np.zeros(len(ticks))] * 3])
+        return make_record(np.array_split(rows, 80), 1).evenness()[-500]
+
+    assert weight_at_the_end(size * np.random.default_rng(0).standard_normal(len(ticks))) < 0.1
+    assert weight_at_the_end(size * np.sin(np.pi * ticks / 100)) == 1

@@ -19,6 +19,9 @@ TAPER_TIME = 0.4
 #: A step this many times the largest of its neighbours is a glitch or a jump. White noise does
 #: that less than once in a million years.
 GLITCH = 4.0
+#: A state is noisy if each bend has this correlation with the next, or less. White noise has -2/3,
+#: filtered noise about -1/2, and smooth motion 0 or more.
+JAGGED = -0.25
 
 # The fit
 

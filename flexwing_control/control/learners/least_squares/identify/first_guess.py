@@ -113,7 +113,9 @@ def with_gust_and_mode_swapped(spectrum: Spectrum, model: Model, noise: Response
     direction = residual[state] / residual[state, state]
     guess = model.at(model.vector.copy())
     guess["dynamics"][:, state] -= (quick - rate) * direction
-    guess = with_guessed_noise(spectrum, guess, wind=0.5)
+    # A search shrinks a noise that is too large, but seldom finds one that is missing.
+    guess["log_white"][:] = np.log(residual.diagonal() / 10) / 2
+    guess["log_fading"][-1] = np.log(spectrum.period / c.GUST_TIME)
     guess["push"][:] = quick * direction * spectrum.sizes[state]
     return guess
 

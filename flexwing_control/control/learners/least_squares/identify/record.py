@@ -6,7 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from flexwing_control.control.learners.least_squares.constants import JITTER, PREDICTS, TAPER_TIME
+from flexwing_control.control.learners.least_squares.constants import (
+    JAGGED,
+    JITTER,
+    PREDICTS,
+    TAPER_TIME,
+)
 from flexwing_control.control.learners.least_squares.identify.glitches import (
     after_spikes,
     find_breaks,
@@ -60,14 +65,21 @@ class Record:
         return replace(self, is_usable=self.is_usable & ~dropped)
 
     def evenness(self) -> Matrix:
-        """Return a factor for each step that evens out noise which swells and fades."""
+        """Return a factor for each step that evens out noise which swells and fades.
+
+        A smooth state has no say. It bends with the motion, which is what there is to learn from.
+        """
         from scipy.ndimage import uniform_filter1d
 
-        bends = np.diff(self.states, 2, prepend=self.states[:, :1]) ** 2 * self.is_usable
+        bends = np.diff(self.states, 2, prepend=self.states[:, :1]) * self.is_usable
         steps = self.by_block(self.is_usable)
         if (is_used := steps > steps.max() / 2).sum() < 2:
             return np.ones(len(self.is_usable))
-        levels = self.by_block(bends)[:, is_used] / steps[is_used]
+        levels, products = (
+            self.by_block(bends * np.roll(bends, lag, axis=1))[:, is_used] / steps[is_used]
+            for lag in (0, 1)
+        )
+        levels *= np.mean(products < JAGGED * levels, axis=1, keepdims=True) > 0.5
         # A coarse sensor at rest shows no noise at all, which says nothing of its noise.
         usual = [np.quantile(row[row > 0], 0.25) if row.any() else 1.0 for row in levels]
         excess = np.log(np.max(levels.T / usual, axis=1).clip(1.0, 1e6))
