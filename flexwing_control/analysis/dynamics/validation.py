@@ -1,7 +1,8 @@
 """Flies each fold's model through the part of the flight that it was not fitted to.
 
 A glider with its bar held is barely stable or worse, and gusts push it about, so no model could
-follow it for long. Each run therefore starts from the measured state, and lasts HORIZON.
+follow it for long. Each run therefore starts from the measured state, and lasts HORIZON. It knows
+nothing of its own future but the bar.
 """
 
 from dataclasses import dataclass
@@ -13,8 +14,8 @@ from flexwing_control.control.learners.least_squares.identify.model import delay
 from flexwing_control.control.learners.least_squares.identify.record import make_record
 from flexwing_control.signals import Matrix
 
-#: In s: about a cycle of the short period, and several times what the loop takes to answer.
-HORIZON = 2.0
+#: In s: longer than the loop takes to answer an upset, and shorter than a gust lasts.
+HORIZON = 1.0
 
 
 @dataclass(frozen=True)
@@ -46,18 +47,19 @@ def _runs(fold: Fold, period: float) -> tuple[Matrix, Matrix, Matrix] | None:
     record = make_record([it.rows for it in fold.unseen], model.states)
     ends = np.array([it.time + np.sum(it.rows[1:, 0]) * period for it in fold.unseen])
     time = np.repeat(ends - record.block_starts[1:] * period, np.diff(record.block_starts))
-    time = time + np.arange(1, len(time) + 1) * period
+    time = time + np.arange(len(time)) * period
     is_usable = record.is_usable & (np.abs(np.diff(time, prepend=time[:1]) - period) < 1.5 * period)
-    firsts = np.arange(length // 2, len(is_usable) - length, length)  # once the latency has run in
-    steps = firsts[:, None] + np.arange(length)
+    lead = length // 2
+    steps = np.arange(lead, len(is_usable) - length, length)[:, None] + np.arange(-lead, length + 1)
     if not (steps := steps[is_usable[steps].all(axis=1)]).size:
         return None
+    before, steps = steps[:, :lead], steps[:, lead:]
 
     states = record.states.T
     bar = delayed(record.applied, float(model["latency"]), float(model["lag_share"]))[:, 1:].T
-    # The model is of changes about trim. What trim was is the one thing taken from these data.
-    offset = np.mean((states[1:] - states[:-1] @ model.A.T - bar @ model.B.T)[is_usable], axis=0)
+    # What the model missed just before a run is the wind and the trim, and is taken to last.
+    push = (states[1:] - states[:-1] @ model.A.T - bar @ model.B.T)[before].mean(axis=1)
     predicted = [states[steps[:, 0]]]
     for step in steps.T[:-1]:
-        predicted.append(predicted[-1] @ model.A.T + bar[step] @ model.B.T + offset)
-    return time[steps] - period, states[steps], np.stack(predicted, axis=1)
+        predicted.append(predicted[-1] @ model.A.T + bar[step] @ model.B.T + push)
+    return time[steps], states[steps], np.stack(predicted, axis=1)
