@@ -24,13 +24,16 @@ from flexwing_control.control.flight.modes import STANDBY
 from flexwing_control.control.flight.telemetry import gain_names
 from flexwing_control.control.lqr.riccati import cost_ratio
 from flexwing_control.recordings.series import FAILSAFE
-from flexwing_control.signals import AXES, Axis, Matrix
+from flexwing_control.signals import AXES, STATE_NAMES, Axis, Matrix
 
 MILLISECOND_NS = 1e6
 LIMIT_ROUNDING = 1e-9
 UNSTABLE_RADIUS = 1 + 1e-9  # a heading integrator left alone is marginal, not unstable
-#: A flare raises these, as it is a stall on purpose. It takes no longer than FLARE_TIME, in s.
-FLARE_FAULTS, FLARE_TIME = (Fault.ENVELOPE.label, Fault.HARD_ENVELOPE.label), 5.0
+#: A launch is below flying speed, and a flare is a stall on purpose. Each raises these faults, and
+#: takes no longer than SLOW_TIME, in s.
+SLOW_FAULTS, SLOW_TIME = (Fault.ENVELOPE.label, Fault.HARD_ENVELOPE.label), 5.0
+#: From trim, in m/s and rad. To meet the ground faster, banked or diving further is a crash.
+SLOW_AT_MOST, LEVEL = 2.0, 0.5
 
 
 class Analysis:
@@ -111,7 +114,7 @@ def measure(analysis: Analysis) -> dict[str, Any]:
         "latency_ms": _spread(analysis.latency_ms),
         "modes_s": _total_times(timeline.modes),
         "faults_s": _total_times(timeline.faults),
-        "landing_faults": _landing_faults(timeline),
+        "ground_faults": _ground_faults(timeline),
         "axes": axes,
         "messages": log.bag.count,
         "declared_messages": log.bag.declared,
@@ -179,11 +182,19 @@ def _why_nothing_learned(analysis: Analysis, axis: Axis) -> str | None:
     return f"the learner came to no decision in {timeline.duration:.0f} s"
 
 
-def _landing_faults(timeline: Timeline) -> list[str]:
-    """Return the names of those that only the flare raised."""
-    flare = timeline.duration - FLARE_TIME * timeline.landed
-    earlier = {span.name for span in timeline.faults if span.start <= flare}
-    return sorted({span.name for span in timeline.faults if span.name in FLARE_FAULTS} - earlier)
+def _ground_faults(timeline: Timeline) -> list[str]:
+    """Return the names of those that only the launch or the flare raised."""
+    launch, flare = SLOW_TIME * timeline.took_off, timeline.duration - SLOW_TIME * timeline.landed
+
+    def is_expected(span: Span) -> bool:
+        if span.name not in SLOW_FAULTS or (span.end >= launch and span.start <= flare):
+            return False
+        states = timeline.log.states.values[timeline.during([span]) & timeline.valid]
+        u, phi, theta = (states[:, STATE_NAMES.index(it)] for it in ("u", "phi", "theta"))
+        return bool(np.all((u < SLOW_AT_MOST) & (np.abs(phi) < LEVEL) & (theta > -LEVEL)))
+
+    unexpected = {span.name for span in timeline.faults if not is_expected(span)}
+    return sorted({span.name for span in timeline.faults} - unexpected)
 
 
 def _cost_ratio(

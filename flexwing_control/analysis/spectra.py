@@ -31,6 +31,7 @@ def amplitude_spectrum(time: Matrix, values: Matrix) -> tuple[Matrix, Matrix] | 
     if not (segments := [it for it in segments if np.all(np.abs(it) < 1e100)]):
         return None
     hertz, power = periodogram(segments, 1 / period, "hann", detrend="linear")
+    hertz, power = hertz[:-1], power[:, :-1]  # the last line may hold only half its power
     firsts = np.unique(np.geomspace(1, len(hertz) - 1, POINTS).astype(int))
     widths = np.diff(firsts, append=len(hertz))
     hertz, power = (np.add.reduceat(it, firsts) / widths for it in (hertz, power.mean(axis=0)))

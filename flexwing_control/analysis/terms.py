@@ -37,6 +37,7 @@ TERMS = {
     "Mode": "a motion that the aircraft makes by itself, with the bar held still.",
     "Damping": "1 dies away without overshoot, 0 swings for ever, and below 0 the swing grows.",
     "Growth": "the real part of the mode's pole. The motion dies away if it is negative.",
+    "Frequency": "the natural one, which is the pole's size. The period is of the damped swing.",
     "Short period": "the quick nodding of the nose.",
     "Phugoid": "the slow exchange of speed and height.",
     "Roll": "how quickly a roll rate settles.",
@@ -48,18 +49,23 @@ TERMS = {
     "Frequency response": "how far a state moves when the bar swings at one frequency (in dB of "
     "m/s, rad/s or rad for each rad of bar), and by what phase it leads.",
     "Coherence": "the share of the motion at a frequency that goes with the bar. "
-    f"Points under {COHERENT} are hollow: wind or noise hides them. Where the bar mostly answers "
-    "gusts, as it may at low frequencies, the points show that answer and leave the model.",
+    f"Points under {COHERENT} are hollow: wind or noise hides them. Where the bar only answers "
+    "the motion, the points show the pilot or the gain instead of the aircraft, and leave the "
+    "model.",
     "Unseen data": "the model is fitted five times, each without a fifth of the flight, and then "
-    f"flown through that fifth by the bar alone, from the measured state every {HORIZON:g} s.",
-    "Predicted": "100 % is exact, and 0 % is no better than expecting no change. Gusts and "
+    f"flown through that fifth by the logged bar alone, in runs of {HORIZON:g} s. Each starts from "
+    "the measured state, in the wind that was blowing just before.",
+    "Predicted": "100 % is exact, and 0 % is no better than expecting no change. New gusts and "
     "sensor noise cannot be predicted, so they lower it.",
     "Engaged, shadow, standby": "our controller flies; it learns while someone else flies; "
     "it does neither.",
     "Reference": "what the autopilot or our controller was asked to hold.",
     "Cost": "what a gain is chosen to keep small: ½ (statesᵀ Q states + R bar²), with the "
     "controller's weights. Rough air and a pilot's manoeuvres raise it, whatever the gain.",
-    "Cost ratio": "a gain's cost of recovering from upsets over the best gain's, on a model.",
+    "Cost ratio": "a gain's cost of recovering from upsets over the best gain's, on a model. "
+    "1 is the best.",
+    "Decisions": "in flight the learner rejects or accepts each new gain. One that then flies well "
+    "is proven, and one that does not is rolled back.",
     "Spectrum": "how a signal's motion is spread over frequency. A sharp peak is a resonance, "
     "a vibration, or a loop near instability.",
     "Probe": "a small signal that the learner adds to the command, to see the bar's effect.",

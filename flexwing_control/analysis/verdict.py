@@ -12,7 +12,8 @@ from flexwing_control.control.flight.faults import Fault
 
 LEVELS = OK, WARNING, FAILED = ("ok", "warning", "failed")
 HEADLINES = {OK: "Nothing went wrong", WARNING: "Needs a look", FAILED: "Something went wrong"}
-CLEARANCES = {True: "a gain is cleared", False: "no gain is cleared"}
+CLEARANCES = {True: "cleared", False: "not cleared"}
+FLIGHT, GAINS = "flight", "gains"  # what a finding is of
 LOST_SHARE = 0.01
 SATURATED_SHARE = 0.2
 WORSE = 1.02  # times the first cost ratio
@@ -26,38 +27,53 @@ Finding = tuple[str, str]
 def judge(metrics: dict[str, Any]) -> dict[str, Any]:
     """Return a level, a headline and the findings, gravest first.
 
-    The level is of the flight. Whether a gain is cleared is another matter, so both are headed.
+    Those are of the flight. Whether a gain is cleared is another matter: it has the headline
+    ``gains``, and findings of its own that come last and never raise the level.
     """
+    axes = metrics["axes"]
     findings = [*_flight_findings(metrics)]
-    for name, axis in metrics["axes"].items():
+    for name, axis in axes.items():
         findings += [*_axis_findings(name, axis), *_measured_findings(name, axis["measured"])]
     findings += [(WARNING, f"Recording: {warning}.") for warning in metrics["warnings"]]
     findings.sort(key=lambda finding: -LEVELS.index(finding[0]))
     level = findings[0][0]
     return {
         "level": level,
-        "headline": f"{HEADLINES[level]}. {_gains_headline(metrics['axes'])}",
-        "findings": [{"level": level, "text": text} for level, text in findings],
+        "headline": HEADLINES[level] + _reservation(axes) * (level == OK),
+        "gains": _gains_headline(axes),
+        "findings": [{"level": level, "text": text, "of": FLIGHT} for level, text in findings]
+        + [{"level": OK, "text": text, "of": GAINS} for text in _clearances(axes)],
     }
 
 
-def clearances(axes: Mapping[str, Any]) -> list[tuple[bool, str]]:
-    """Return whether each axis has a cleared gain, and why. Axes with one reason share it."""
-    titles: dict[tuple[bool, str], list[str]] = {}
+def _reservation(axes: Mapping[str, Any]) -> str:
+    """A test flight that taught nothing of an axis was not wholly a success."""
+    unknown = [
+        name
+        for name, axis in axes.items()
+        if not axis["measured"]["has_model"] and axis["gain"] == axis["first_gain"]
+    ]
+    if len(unknown) == len(axes):
+        return ", but nothing was learned"
+    return f", but nothing was learned of the {unknown[0]} axis" if unknown else ""
+
+
+def _clearances(axes: Mapping[str, Any]) -> list[str]:
+    """Say of each axis whether its gain is cleared, and why. Axes share what is the same."""
+    subjects: dict[str, list[str]] = {}
     for name, axis in axes.items():
         measured = axis["measured"]
-        titles.setdefault((measured["cleared"], measured["reason"]), []).append(name)
-    return [
-        (is_cleared, f"{' and '.join(names).capitalize()}: {CLEARANCES[is_cleared]}: {reason}.")
-        for (is_cleared, reason), names in titles.items()
-    ]
+        outcome = f"{CLEARANCES[measured['cleared']]}: {measured['reason']}"
+        for text in (f", {outcome}", *(f": {note}" for note in measured["notes"])):
+            subjects.setdefault(text, []).append(name)
+    return [f"{' and '.join(names).capitalize()}{text}." for text, names in subjects.items()]
 
 
 def _gains_headline(axes: Mapping[str, Any]) -> str:
     cleared = [name for name, axis in axes.items() if axis["measured"]["cleared"]]
     if len(cleared) == len(axes):
-        return "Both gains are cleared."
-    return f"Only the {cleared[0]} gain is cleared." if cleared else "No gain is cleared."
+        return "Both gains are cleared"
+    return f"Only the {cleared[0]} gain is cleared" if cleared else "No gain is cleared"
 
 
 def count_actions(decisions: Mapping[str, int]) -> str:
@@ -72,9 +88,9 @@ def _flight_findings(metrics: dict[str, Any]) -> Iterator[Finding]:
         yield FAILED, f"Commands that were not finite or were over the limit: {count}."
     if count := metrics["restarts"]:
         yield FAILED, f"Restarts of the controller: {count}."
-    if at_landing := metrics["landing_faults"]:
-        yield OK, f"Raised by the landing, as a flare does: {', '.join(at_landing)}."
-    if faults := {name: it for name, it in metrics["faults_s"].items() if name not in at_landing}:
+    if expected := metrics["ground_faults"]:
+        yield OK, f"Raised only by the slow flight of take-off or landing: {', '.join(expected)}."
+    if faults := {name: it for name, it in metrics["faults_s"].items() if name not in expected}:
         named = [f"{name} for {max(time, 0.01):.2f} s" for name, time in faults.items()][
             :MAX_FAULTS_NAMED
         ]
@@ -106,7 +122,8 @@ def _outline(metrics: dict[str, Any]) -> str:
         text += f" to {'landing at ' * metrics['landed']}{start + duration:.1f} s"
     if metrics["modes_s"].keys() <= {UNCOMMANDED}:
         return f"{text}."
-    return f"{text}: {', '.join(f'{it:.1f} s {mode}' for mode, it in metrics['modes_s'].items())}."
+    modes = [f"{time:.1f} s {mode}" for mode, time in metrics["modes_s"].items() if time >= 0.05]
+    return f"{text}: {', '.join(modes)}." if modes else f"{text}."
 
 
 def _measured_findings(name: str, measured: dict[str, Any]) -> Iterator[Finding]:

@@ -9,7 +9,7 @@ from flexwing_control import __version__
 from flexwing_control.analysis.metrics import Analysis, measure
 from flexwing_control.analysis.report.page import MAX_BAGS, render
 from flexwing_control.analysis.tables import TABLES, write_tables
-from flexwing_control.analysis.verdict import clearances, judge
+from flexwing_control.analysis.verdict import judge
 from flexwing_control.cli.bag_arguments import add_flight_arguments
 from flexwing_control.cli.bag_text import say, warn
 from flexwing_control.cli.flight_selection import add_selection_arguments, load_flights
@@ -69,10 +69,9 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _tell(flight: dict[str, Any]) -> None:
-    say(f"{flight['name']}: {flight['verdict']['headline']}")
-    for finding in flight["verdict"]["findings"]:
+    verdict = flight["verdict"]
+    say(f"{flight['name']}: {verdict['headline']}. {verdict['gains']}.")
+    for finding in verdict["findings"]:
         say(f"  {finding['text']}")
-    for _, text in clearances(flight["axes"]):
-        say(f"  {text}")
     for note in flight["notes"]:
         say(f"  note: {note}")

@@ -13,6 +13,18 @@ from flexwing_control.signals import Matrix
 
 #: Enough for the 95 % point of a figure to be steady to about a tenth.
 DRAWS = 200
+#: In 1/s. A mode that fades this fast on every model does so on the aircraft.
+QUICK = 1.0
+#: An aircraft's usual modes, by its number of states and by which modes swing (~), quickest first.
+_PATTERNS = {
+    (4, "~~"): ("short period", "phugoid"),
+    (4, "--~"): ("short period, quick part", "short period, slow part", "phugoid"),
+    (4, "~--"): ("short period", "phugoid, quick part", "phugoid, slow part"),
+    (5, "-~--"): ("roll", "Dutch roll", "spiral", "heading"),
+    (5, "--~-"): ("roll", "spiral", "Dutch roll", "heading"),
+    (5, "~---"): ("Dutch roll", "roll", "spiral", "heading"),
+    (5, "-~~"): ("roll", "Dutch roll", "spiral, with the heading"),
+}
 
 
 @dataclass(frozen=True)
@@ -27,6 +39,8 @@ class Mode:
     #: |s| in rad/s, and −Re s / |s|. Both are None for a mode that does not oscillate.
     frequency: Estimate | None
     damping: Estimate | None
+    #: Whether the growth's sign is beyond doubt. A quick mode's can be, however wide its bar.
+    is_sign_sure: bool
 
 
 def modes_of(identification: Identification, period: float) -> list[Mode]:
@@ -47,7 +61,9 @@ def modes_of(identification: Identification, period: float) -> list[Mode]:
         swing = (
             (figure(abs(each)), figure(-each.real / abs(each))) if each[0].imag else (None, None)
         )
-        modes.append(Mode(name, complex(each[0]), figure(each.real), *swing))
+        growth = figure(each.real)
+        is_sure = abs(growth.value) > growth.error or bool(np.all(each.real < -QUICK))
+        modes.append(Mode(name, complex(each[0]), growth, *swing, is_sure))
     return modes
 
 
@@ -71,12 +87,7 @@ def _matched(poles: Response, likeliest: Response) -> Response:
 
 
 def _names(poles: Response, states: int) -> list[str]:
-    swings = [bool(it.imag) for it in poles]
-    if states == 4 and swings == [True, True]:
-        return ["short period", "phugoid"]
-    if states == 4 and swings == [False, False, True]:  # a short period that is overdamped
-        return ["short period, quick part", "short period, slow part", "phugoid"]
-    if states == 5 and sum(swings) == 1 and not swings[0]:
-        others = iter(["roll", "spiral", "heading"])
-        return ["Dutch roll" if it else next(others) for it in swings]
+    pattern = "".join("~" if it.imag else "-" for it in poles)
+    if names := _PATTERNS.get((states, pattern)):
+        return list(names)
     return [""] * len(poles)

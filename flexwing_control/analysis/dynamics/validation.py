@@ -16,6 +16,8 @@ from flexwing_control.signals import Matrix
 
 #: In s: longer than the loop takes to answer an upset, and shorter than a gust lasts.
 HORIZON = 1.0
+#: In s: the time over which a run's first state is averaged.
+SMOOTHING = 0.1
 
 
 @dataclass(frozen=True)
@@ -49,17 +51,23 @@ def _runs(fold: Fold, period: float) -> tuple[Matrix, Matrix, Matrix] | None:
     time = np.repeat(ends - record.block_starts[1:] * period, np.diff(record.block_starts))
     time = time + np.arange(len(time)) * period
     is_usable = record.is_usable & (np.abs(np.diff(time, prepend=time[:1]) - period) < 1.5 * period)
-    lead = length // 2
-    steps = np.arange(lead, len(is_usable) - length, length)[:, None] + np.arange(-lead, length + 1)
+    steps = np.arange(0, len(is_usable) - 2 * length, length)[:, None] + np.arange(2 * length + 1)
     if not (steps := steps[is_usable[steps].all(axis=1)]).size:
         return None
-    before, steps = steps[:, :lead], steps[:, lead:]
+    before, steps = steps[:, :length], steps[:, length:]
 
     states = record.states.T
     bar = delayed(record.applied, float(model["latency"]), float(model["lag_share"]))[:, 1:].T
+    driven = bar @ model.B.T
     # What the model missed just before a run is the wind and the trim, and is taken to last.
-    push = (states[1:] - states[:-1] @ model.A.T - bar @ model.B.T)[before].mean(axis=1)
-    predicted = [states[steps[:, 0]]]
+    missed = (states[1:] - states[:-1] @ model.A.T - driven)[before]
+    push = np.average(missed, axis=1, weights=np.hanning(length + 2)[1:-1])
+    # One noisy sample would be a poor start, so the model follows the measurements up to it.
+    state, share = states[before[:, 0]], min(period / SMOOTHING, 1.0)
+    for step in before.T:
+        state = state @ model.A.T + driven[step] + push
+        state += share * (states[step + 1] - state)
+    predicted = [state]
     for step in steps.T[:-1]:
-        predicted.append(predicted[-1] @ model.A.T + bar[step] @ model.B.T + push)
+        predicted.append(predicted[-1] @ model.A.T + driven[step] + push)
     return time[steps], states[steps], np.stack(predicted, axis=1)

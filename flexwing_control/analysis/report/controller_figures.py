@@ -63,6 +63,7 @@ class ControllerFigures:
             traces = [
                 self._learned(part, f"{axis.name}/command/{part}", line={"color": colour})
                 for part, colour in parts.items()
+                if learning_columns(self._timeline, [f"{axis.name}/command/{part}"]).any()
             ]
             panels.append(Panel(joint, traces, "rad", legend=True))
         note = "Before the limit, at the rate of the telemetry."

@@ -14,7 +14,8 @@ from flexwing_control.signals import Matrix
 BLUE, ORANGE, GREEN, RED, GREY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#8a939c"
 GAP_PERIODS = 10
 MAX_ROWS = 16  # of a panel whose rows are names
-FREQUENCY_AXIS = {"title": "frequency (Hz)", "type": "log", "dtick": "D2"}
+_HERTZ_TICKS = [0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100, 300]
+FREQUENCY_AXIS = {"title": "frequency (Hz)", "type": "log", "tickvals": _HERTZ_TICKS}
 
 _Item = TypeVar("_Item")
 

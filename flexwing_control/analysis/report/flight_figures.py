@@ -223,8 +223,10 @@ class FlightFigures:
             [name.replace("_", " "), it.source, f"{it.rate:.1f}"]
             for name, it in self._log.signals.items()
         ]
-        table = [["signal", "from", "rate (Hz)"], *rows] if rows else []
-        return Figure("What was logged", table=table)
+        states = ["states", self._log.state_topic, f"{1 / self._timeline.period:.1f}"]
+        if "attitude" not in self._log.signals:
+            rows.insert(0, states)
+        return Figure("What was logged", table=[["signal", "from", "rate (Hz)"], *rows])
 
     def _signal(
         self, name: str, source: SignalName, colour: str, column: int = 0, is_held: bool = False

@@ -6,7 +6,7 @@ import numpy as np
 
 from flexwing_control.analysis.dynamics.margins import AMPLE_DELAY, Rating
 from flexwing_control.analysis.dynamics.modes import Mode
-from flexwing_control.analysis.dynamics.responses import COHERENT
+from flexwing_control.analysis.dynamics.responses import COHERENT, HIGHEST
 from flexwing_control.analysis.measured import Measured
 from flexwing_control.analysis.report.figure import (
     BLUE,
@@ -14,6 +14,7 @@ from flexwing_control.analysis.report.figure import (
     GREEN,
     GREY,
     ORANGE,
+    RED,
     Budget,
     Figure,
     Panel,
@@ -21,7 +22,6 @@ from flexwing_control.analysis.report.figure import (
     state_title,
     thin,
 )
-from flexwing_control.analysis.report.traces import Trace
 from flexwing_control.analysis.terms import STATE_MEANINGS, TERMS
 from flexwing_control.analysis.verdict import OK, WARNING
 from flexwing_control.control.learner import Estimate
@@ -35,8 +35,10 @@ GAINS = {
     "proposed": ("proposed", GREEN),
 }
 LOWEST_DRAWN = 0.01  # Hz
-RUN_POINTS = 25  # of each run through unseen data
-PHASE_AXIS = {"range": [-200, 200], "tickvals": [-180, -90, 0, 90, 180]}
+#: In Hz: above the slow modes, and below where delay tells. Phases are within a turn of 0 there.
+MIDDLE = 0.5
+RUN_POINTS = 9  # of each run through unseen data
+LOOP_PHASE_AXIS = {"range": [-380, 110], "dtick": 90}
 IN_DOUBT = "The model is in doubt, and is shown only so that you can see why."
 
 
@@ -63,13 +65,15 @@ def plus_minus(estimate: Estimate, scale: float = 1.0) -> str:
 
 def _clearance(measured: Measured) -> Figure:
     found, summary = measured.assessment, measured.summary()
+    if not found.identification:  # the page's head says why, and there is no more to say
+        return Figure("gain")
     verdict = (OK, "Cleared") if summary["cleared"] else (WARNING, "Not cleared")
     figure = Figure("gain", verdict=(verdict[0], f"{verdict[1]}: {found.reason}."))
     notes = [f"{note[0].upper()}{note[1:]}." for note in found.notes]
     if manoeuvre := summary["manoeuvre"]:
         notes.append(f"For better data: {manoeuvre}.")
     if ratings := {name: it for name, it in measured.ratings.items() if it}:
-        wanted = [f"{summary[f'required_{it}']:g}" for it in ("gain_margin_db", "phase_margin_deg")]
+        wanted = [summary[f"required_{it}"] for it in ("gain_margin_db", "phase_margin_deg")]
         states = ", ".join(measured.axis.state_names)
         head = ["gain", f"on {states}", "gain margin (dB)", "phase margin (°)", "delay margin (ms)"]
         figure.table = [[*head, "saving (%)"]]
@@ -77,15 +81,17 @@ def _clearance(measured: Measured) -> Figure:
             saving = found.saving if name == "proposed" else None
             cells = [GAINS[name][0], ", ".join(f"{it + 0.0:.3g}" for it in rating.gain[0])]
             figure.table.append(
-                [*cells, *_margins(rating), plus_minus(saving, 100) if saving else ""]
+                [*cells, *_margins(rating, *wanted), plus_minus(saving, 100) if saving else ""]
             )
-        figure.table.append(["required", "", *wanted, "", ""])
+        figure.table.append(["required", "", *(f"{it:g}" for it in wanted), "", ""])
+        if summary["cleared"]:
+            notes.append("The command “flexwing learn” writes the proposed gain to a file.")
         if "flown" not in ratings:
             notes.append("The log names no gain that flew, so none is rated as flown.")
         if found.added_delay:
             notes.append(
                 f"The starting and proposed gains are rated with {1000 * found.added_delay:.0f} ms "
-                "more delay than was logged, for the link to the companion computer."
+                "more delay than was logged, for the link and the servos."
             )
         figure.stacks, figure.xaxis = _loop_panels(ratings), FREQUENCY_AXIS
         figure.terms = ("Cleared", "Gain", "Starting gain", "Gain margin", "Phase margin")
@@ -94,13 +100,18 @@ def _clearance(measured: Measured) -> Figure:
     return figure
 
 
-def _margins(rating: Rating) -> list[str]:
-    margins = (rating.gain_margin, rating.phase_margin, rating.delay_margin)
+def _margins(rating: Rating, least_gain: float, least_phase: float) -> list[str]:
+    def cell(margin: Estimate | None, least: float, ample: float, scale: float = 1.0) -> str:
+        if not margin:
+            return "unstable"
+        if margin.value >= ample:
+            return "no limit"
+        return plus_minus(margin, scale) + ", too low" * (margin.value < least)
+
     return [
-        "unstable" if not it else "no limit" if it.value >= ample else plus_minus(it, scale)
-        for it, ample, scale in zip(
-            margins, (AMPLE_GAIN, AMPLE_PHASE, AMPLE_DELAY), (1, 1, 1000), strict=True
-        )
+        cell(rating.gain_margin, least_gain, AMPLE_GAIN),
+        cell(rating.phase_margin, least_phase, AMPLE_PHASE),
+        cell(rating.delay_margin, 0.0, AMPLE_DELAY, 1000),
     ]
 
 
@@ -108,21 +119,30 @@ def _loop_panels(ratings: dict[str, Rating]) -> list[list[Panel]]:
     sizes, phases = [], []
     for name, rating in ratings.items():
         if rating.gain.any():
-            drawn = (rating.hertz > LOWEST_DRAWN) & (rating.hertz < rating.hertz[-1] / 2)
-            size, phase = _bode(*GAINS[name], rating.hertz[drawn], rating.loop[drawn])
-            sizes.append(size)
-            phases.append(phase)
+            drawn = (rating.hertz > LOWEST_DRAWN) & (rating.hertz < min(HIGHEST, rating.hertz[-1]))
+            hertz, loop, (title, colour) = rating.hertz[drawn], rating.loop[drawn], GAINS[name]
+            # Dashes let a gain that is all but the same show through.
+            style = {"color": colour, "width": 2, "dash": "dash" if name == "proposed" else "solid"}
+            sizes.append(curve(title, hertz, _decibels(loop), line=style))
+            phases.append(curve(title, hertz, _unwrapped(hertz, loop), line=style))
+    if not sizes:
+        return []
+    critical = {"line": {"color": RED, "dash": "dot"}, "showlegend": False, "hoverinfo": "skip"}
+    sizes.append(curve("", hertz[[0, -1]], [0, 0], **critical))
+    phases.append(curve("", hertz[[0, -1]], [-180, -180], **critical))
     return [
-        [Panel("loop size", sizes, "dB", 170, legend=True)],
-        [Panel("loop phase", phases, "°", 170, legend=True, yaxis=PHASE_AXIS)],
+        [Panel("loop size", sizes, "dB", 190, legend=True)],
+        [Panel("loop phase", phases, "°", 190, legend=True, yaxis=LOOP_PHASE_AXIS)],
     ]
 
 
-def _bode(name: str, colour: str, hertz: Matrix, response: Response) -> tuple[Trace, Trace]:
-    phase, style = np.angle(response, deg=True), {"color": colour, "width": 2}
-    wraps = np.flatnonzero(np.abs(np.diff(phase)) > 180) + 1
-    broken = np.insert(hertz, wraps, hertz[wraps]), np.insert(phase, wraps, np.nan)
-    return curve(name, hertz, _decibels(response), line=style), curve(name, *broken, line=style)
+def _unwrapped(hertz: Matrix, response: Response) -> Matrix:
+    phase = np.degrees(np.unwrap(np.angle(response)))
+    return _nearest_turn(phase, -90 + phase - np.interp(MIDDLE, hertz, phase))
+
+
+def _nearest_turn(phase: Matrix, to: Matrix) -> Matrix:
+    return np.asarray(phase - 360 * np.round((phase - to) / 360))
 
 
 def _decibels(response: Response) -> Matrix:
@@ -132,34 +152,44 @@ def _decibels(response: Response) -> Matrix:
 def _modes(measured: Measured) -> Figure:
     figure = Figure("modes and delay")
     if measured.delay:
-        head = ["mode", "frequency (rad/s)", "period (s)", "damping", "growth (1/s)", "left alone"]
+        head = [
+            "mode",
+            "frequency (rad/s)",
+            "in Hz",
+            "period (s)",
+            "damping",
+            "growth (1/s)",
+            "left alone",
+        ]
         figure.table = [head, *map(_mode_row, measured.modes)]
         figure.note = f"The loop delay is {plus_minus(measured.delay, 1000)} ms."
         names = dict.fromkeys(it.name.partition(",")[0].capitalize() for it in measured.modes)
-        figure.terms = ("Mode", *filter(TERMS.__contains__, names), "Damping", "Growth")
-        figure.terms += ("Loop delay",)
+        figure.terms = ("Mode", *filter(TERMS.__contains__, names), "Frequency", "Damping")
+        figure.terms += ("Growth", "Loop delay", "±")
     return figure
 
 
 def _mode_row(mode: Mode) -> list[str]:
-    swing = ["–"] * 3
+    swing = ["–"] * 4
     if mode.frequency and mode.damping:
         period = f"{tau / mode.pole.imag:.2g}" if mode.pole.imag > 0.07 else "long"
-        swing = [plus_minus(mode.frequency), period, plus_minus(mode.damping)]
-    growth, error = mode.growth
-    fate = "may grow or fade"
-    if abs(growth) > error:
-        fate = (
-            f"{'doubles' if growth > 0 else 'halves'} in {float(f'{log(2) / abs(growth):.2g}'):g} s"
-        )
+        hertz = f"{mode.frequency.value / tau:.2g}"
+        swing = [plus_minus(mode.frequency), hertz, period, plus_minus(mode.damping)]
+    growth, fate = mode.growth.value, "may grow or fade"
+    if mode.name == "heading":
+        fate = "stays"
+    elif mode.is_sign_sure:
+        time = float(f"{log(2) / abs(growth):.2g}")
+        fate = f"{'doubles' if growth > 0 else 'halves'} in {time:g} s"
     name = mode.name or ("swinging" if mode.frequency else "not swinging")
     return [name, *swing, plus_minus(mode.growth), fate]
 
 
 def _responses(measured: Measured) -> Figure:
-    figure = Figure("frequency responses", xaxis=FREQUENCY_AXIS)
+    figure = Figure("frequency responses")
     if not (responses := measured.responses):
         return figure
+    figure.xaxis = FREQUENCY_AXIS | {"range": np.log10(responses.model_hertz[[0, -1]]).tolist()}
     figure.note = "From the bar to each state. The points use no model."
     figure.terms = ("Frequency response", "Coherence")
     if responses.fitted is not None and not measured.has_model:
@@ -170,18 +200,21 @@ def _responses(measured: Measured) -> Figure:
         response, coherence = responses.measured[row], responses.coherence[row]
         symbols = ["circle" if it >= COHERENT else "circle-open" for it in coherence]
         dots = {"mode": "markers", "marker": {"color": BLUE, "size": 6, "symbol": symbols}}
-        size, phase, share = (
-            [curve("measured", responses.hertz, it, **dots)]
-            for it in (_decibels(response), np.angle(response, deg=True), coherence)
-        )
+        angles, model_size, model_phase = np.angle(response, deg=True), None, None
         if responses.fitted is not None:
-            fitted = _bode("fitted model", ORANGE, responses.model_hertz, responses.fitted[row])
-            size.append(fitted[0])
-            phase.append(fitted[1])
+            hertz, fitted = responses.model_hertz, responses.fitted[row]
+            style, model_angles = {"color": ORANGE, "width": 2}, _unwrapped(hertz, fitted)
+            model_size = curve("model", hertz, _decibels(fitted), line=style)
+            model_phase = curve("model", hertz, model_angles, line=style)
+            angles = _nearest_turn(angles, np.interp(responses.hertz, hertz, model_angles))
+        size, phase, share = (
+            curve("measured", responses.hertz, it, **dots)
+            for it in (_decibels(response), angles, coherence)
+        )
         unit_range = {"range": [0, 1.08], "tickvals": [0, COHERENT, 1]}
-        sizes.append(Panel(state_title(name), size, "dB", 110, legend=not row))
-        phases.append(Panel(f"{name} phase", phase, "°", 110, yaxis=PHASE_AXIS))
-        coherences.append(Panel(f"{name} coherence", share, "", 110, yaxis=unit_range))
+        sizes.append(Panel(state_title(name), [size, model_size], "dB", 110, legend=not row))
+        phases.append(Panel(f"{name} phase", [phase, model_phase], "°", 110, yaxis={"dtick": 180}))
+        coherences.append(Panel(f"{name} coherence", [share], "", 110, yaxis=unit_range))
     return figure
 
 
@@ -190,7 +223,7 @@ def _prediction(measured: Measured, budget: Budget) -> Figure:
     if not (validation := measured.validation):
         return figure
     names, shares = measured.axis.state_names, validation.shares
-    runs = thin(range(len(validation.time)), max(2 * budget.slow // RUN_POINTS, 1))
+    runs = thin(range(len(validation.time)), max(budget.fast // 2 // RUN_POINTS, 1))
     samples = thin(range(validation.time.shape[1]), RUN_POINTS)
 
     def joined(values: Matrix) -> Matrix:
@@ -212,7 +245,7 @@ def _prediction(measured: Measured, budget: Budget) -> Figure:
     figure.stacks, figure.terms = [panels], ("Unseen data", "Predicted")
     figure.table = [
         ["", *(f"{STATE_MEANINGS[name]} {name}" for name in names)],
-        ["predicted (%)", *(f"{100 * it:.0f}" if it > 0 else "0" for it in shares)],
+        ["predicted (%)", *(f"{100 * it:.0f}" if it > 0 else "0 or worse" for it in shares)],
     ]
     figure.note = "" if measured.has_model else IN_DOUBT
     if len(runs) < len(validation.time):

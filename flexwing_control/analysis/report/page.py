@@ -13,12 +13,13 @@ from flexwing_control.analysis.report.figure import Figure
 from flexwing_control.analysis.report.figures import FAST_POINTS, chapters
 from flexwing_control.analysis.report.summary import Table, summary_tables
 from flexwing_control.analysis.terms import TERMS
-from flexwing_control.analysis.verdict import OK, WARNING, clearances
+from flexwing_control.analysis.verdict import FLIGHT, GAINS, OK, WARNING
 
 MAX_BAGS = 8
 MAX_EVENTS = 400  # rows, shared out among the flights
 MAX_TEXT, MAX_SENTENCE = 300, 900
 MAX_FINDINGS = 12
+VERDICT_TERMS = ("Cleared", "Starting gain", "Cost ratio", "Decisions", "±")
 MAX_CONFIGURATION = 40_000  # characters, likewise
 POLICY = (
     "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"
@@ -60,7 +61,7 @@ def render(analyses: Sequence[Analysis], flights: Sequence[Metrics]) -> str:
 <style>{(assets / "page.css").read_text(encoding="utf-8")}</style></head>
 <body style="--bags: {len(names)}">
 <h1>Flight report <span>{title}</span></h1>
-<div class="columns">{verdicts}</div>
+<div class="columns">{verdicts}</div>{_verdict_terms(flights)}
 <nav>{links}<label><input type="checkbox" id="degrees" checked> degrees</label></nav>
 <p class="note">Times are from the start of the log, as --start and --end count them.
 Drag to zoom in time, in every plot at once; double-click to return.
@@ -76,25 +77,33 @@ Drag to zoom in time, in every plot at once; double-click to return.
 
 
 def _verdict(heading: str, flight: Metrics) -> str:
+    verdict = flight["verdict"]
+
     def items(lines: Iterable[tuple[str, str]]) -> str:
         texts = (f'<li class="{level}">{_text(text, MAX_SENTENCE)}</li>' for level, text in lines)
         return f"<ul>{''.join(texts)}</ul>"
 
-    verdict, gains = flight["verdict"], clearances(flight["axes"])
-    of_flight, _, of_gains = verdict["headline"].partition(". ")
-    gains_level = OK if all(is_cleared for is_cleared, _ in gains) else WARNING
-    findings = [(it["level"], it["text"]) for it in verdict["findings"][:MAX_FINDINGS]]
-    notes = [("", f"{note}.") for note in flight["notes"][:MAX_FINDINGS]]
+    def box(level: str, headline: str, subject: str) -> str:
+        lines = [(it["level"], it["text"]) for it in verdict["findings"] if it["of"] == subject]
+        if (more := len(lines) - MAX_FINDINGS) > 0:
+            lines[MAX_FINDINGS:] = [(OK, f"metrics.json has {more} more.")]
+        return f'<div class="verdict {level}"><h2>{headline}</h2>{items(lines)}</div>'
+
+    is_cleared = all(axis["measured"]["cleared"] for axis in flight["axes"].values())
+    notes = [(OK, f"{note}.") for note in flight["notes"][:MAX_FINDINGS]]
     if not flight["configured"]:
-        notes.append(("", "the weights, limits and starting gains are --config's or the defaults."))
+        notes.append((OK, "the weights, limits and starting gains are --config's or the defaults."))
     return (
-        f"<div>{heading}"
-        f'<div class="verdict {verdict["level"]}"><h2>{of_flight}</h2>{items(findings)}</div>'
-        f'<div class="verdict {gains_level}"><h2>{of_gains.rstrip(".")}</h2>'
-        f"{items((OK, text) for _, text in gains)}</div>"
+        f"<div>{heading}{box(verdict['level'], verdict['headline'], FLIGHT)}"
+        + box(OK if is_cleared else WARNING, verdict["gains"], GAINS)
         + (f'<div class="note">Left out, converted or assumed:{items(notes)}</div>' * bool(notes))
         + "</div>"
     )
+
+
+def _verdict_terms(flights: Sequence[Metrics]) -> str:
+    texts = " ".join(it["text"] for flight in flights for it in flight["verdict"]["findings"])
+    return _terms(it for it in VERDICT_TERMS if it.lower() in texts)
 
 
 class _Sections:
