@@ -85,3 +85,13 @@ def test_a_slow_log_shows_the_flight_and_says_what_to_log(shared, tmp_path, name
     assert page.count(mend) == texts(found, "gains").count(mend)
     for title in ("Airspeed and height", "Ground track", "Spectra", "Cost over time"):
         assert f'{{"title": "{title}"' in page
+
+
+def test_an_absent_critic_is_not_drawn_as_zero(tmp_path):
+    record(tmp_path / "bag", scenario="noisy", learner="fixed", duration=1)
+    analyze(tmp_path / "bag", tmp_path)
+    page = (tmp_path / "out/report.html").read_text(encoding="utf-8")
+    assert '{"title": "Actor weights"' in page
+    assert '{"title": "Critic weights"' not in page
+    assert '{"title": "Bellman error"' not in page
+    assert "never had a critic" in page
