@@ -3,7 +3,7 @@
     python -m benchmarks.error_bars [SEEDS]
 
 A scripted pilot nudges the bar for two minutes, behind a servo of 30 ms delay and 50 ms lag. The
-commands and the noisy states are logged at 25 Hz, as an autopilot would. The truth is the glider's
+commands and the states are logged at 25 Hz, as an autopilot would. The truth is the glider's
 linearisation at trim, and the true loop's margins.
 """
 
@@ -24,14 +24,22 @@ from flexwing_control.sim.flight import make_plant
 from flexwing_control.sim.scenarios import SCENARIOS
 from flexwing_control.sim.true_loop import true_loop
 
-AIRS = {"calm": 0.0, "light turbulence": 0.77}
+TURBULENT = {"wind.turbulence": 0.77}
+#: As an autopilot's estimator gives them.
+SMOOTH = {
+    "sensors.velocity_noise": 0.01,
+    "sensors.rate_noise": 0.0005,
+    "sensors.attitude_noise": 0.0002,
+    "sensors.heading_noise": 0.0002,
+    "sensors.filter": 10.0,
+}
+AIRS = {"calm": {}, "light turbulence": TURBULENT, "the same, smooth states": TURBULENT | SMOOTH}
 TICKS, EVERY = 12_000, 4
 
 
-def fly(turbulence, seed):
+def fly(air, seed):
     values = {"model": "nonlinear", "servo.delay": 0.03, "servo.lag": 0.05, "seed": seed}
-    values["wind.turbulence"] = turbulence
-    plant = make_plant(settings.resolve("plant_node", SCENARIOS["noisy"].plant, values))
+    plant = make_plant(settings.resolve("plant_node", SCENARIOS["noisy"].plant, values, air))
     pilot, rows = ScriptedPilot("lively", plant.dt, 0.0, seed), []
     for _ in range(TICKS):
         command = pilot.fly(plant.state)
@@ -46,6 +54,12 @@ def true_poles(plant, index):
     return np.log(np.linalg.eigvals(plant.models()[index].A) + 0j) / plant.dt
 
 
+def true_name(pole, poles):
+    names = ["phugoid", "short period"], ["heading", "spiral", "Dutch roll", "roll"]
+    sizes = np.abs(poles[poles.imag >= 0])
+    return names[len(poles) - 4][np.sum(sizes < abs(pole) - 1e-9)]
+
+
 def against_modes(modes, poles):
     """Yield each figure's name, its estimate and the truth, pairing poles by their distance."""
     from scipy.optimize import linear_sum_assignment
@@ -55,19 +69,21 @@ def against_modes(modes, poles):
     )
     truths = poles[linear_sum_assignment(np.abs(found[:, None] - poles) ** 2)[1]]
     for mode, pole in zip(modes, truths, strict=False):
-        yield "a mode's growth", mode.growth, pole.real
+        name = true_name(pole, poles)
+        yield f"{name}: growth", mode.growth, pole.real
         if mode.damping:
-            yield "its frequency", mode.frequency, abs(pole)
-            yield "its damping", mode.damping, -pole.real / abs(pole)
+            yield f"{name}: frequency", mode.frequency, abs(pole)
+            yield f"{name}: damping", mode.damping, -pole.real / abs(pole)
 
 
-def figures(turbulence, seed):
-    plant, time, states, bars = fly(turbulence, seed)
+def figures(air, seed):
+    plant, time, states, bars = fly(air, seed)
     for index, axis in enumerate(AXES):
         problem = axis_problem(settings.resolve("controller_node"), index)
         stretch = Stretch(time, states[:, axis.states], bars[:, index])
         found = assess([stretch], problem, (*axis.state_names, "bar"))
         if not found.start:
+            print(f"seed {seed}, {axis.name}: no figures: {found.reason}", file=sys.stderr)
             continue
         loop = true_loop(plant, index)
         yield from against_modes(
@@ -83,10 +99,10 @@ def figures(turbulence, seed):
 
 def main(seeds):
     holds = defaultdict(lambda: {air: [] for air in AIRS})
-    for air, turbulence in AIRS.items():
+    for title, air in AIRS.items():
         for seed in range(seeds):
-            for name, (value, error), truth in figures(turbulence, seed):
-                holds[name][air].append(abs(value - truth) <= error)
+            for name, (value, error), truth in figures(air, seed):
+                holds[name][title].append(abs(value - truth) <= error)
     rows = [
         [name, *(f"{sum(it)} of {len(it)}" for it in row.values())] for name, row in holds.items()
     ]

@@ -52,6 +52,7 @@ class Measured:
             "cleared": is_cleared,
             "reason": found.reason,
             "manoeuvre": None if is_cleared or self.objection else MANOEUVRES[self.axis.name],
+            "reversed": found.is_reversed,
             "has_model": self.has_model,
             "saving": _estimate(found.saving),
             "delay_s": _estimate(self.delay),

@@ -23,8 +23,8 @@ TERMS = {
     "in rad for each m/s, rad/s or rad.",
     "Starting gain": "the one in the controller's parameters: the log's, or --config's, or else "
     "the paper's.",
-    "Cleared": "on the measured aircraft the gain is stable, keeps the required margins and does "
-    "no worse than the starting gain. It still flies on probation.",
+    "Cleared": "the gain is stable and keeps the required margins on the measured aircraft, with "
+    "room for the measurement's errors. It still flies on probation, watched by the guard.",
     "Gain margin": "how much stronger or weaker the gain could be before the loop is unstable. "
     "6 dB is a factor of two.",
     "Phase margin": "how much more the loop could lag before it is unstable.",

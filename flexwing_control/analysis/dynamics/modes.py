@@ -58,12 +58,11 @@ def modes_of(identification: Identification, period: float) -> list[Mode]:
     modes = []
     for name, index in zip(_names(poles[kept], len(poles)), kept, strict=True):
         each = np.append(poles[index], matched[:, index])
-        swing = (
-            (figure(abs(each)), figure(-each.real / abs(each))) if each[0].imag else (None, None)
-        )
+        frequency = figure(abs(each)) if each[0].imag else None
+        damping = figure(-each.real / abs(each)) if each[0].imag else None
         growth = figure(each.real)
         is_sure = abs(growth.value) > growth.error or bool(np.all(each.real < -QUICK))
-        modes.append(Mode(name, complex(each[0]), growth, *swing, is_sure))
+        modes.append(Mode(name, complex(each[0]), growth, frequency, damping, is_sure))
     return modes
 
 

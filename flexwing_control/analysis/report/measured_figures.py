@@ -23,7 +23,7 @@ from flexwing_control.analysis.report.figure import (
     thin,
 )
 from flexwing_control.analysis.terms import STATE_MEANINGS, TERMS
-from flexwing_control.analysis.verdict import OK, WARNING
+from flexwing_control.analysis.verdict import CLEARANCES, OK, WARNING
 from flexwing_control.control.learner import Estimate
 from flexwing_control.control.learners.least_squares.design.margins import AMPLE_GAIN, AMPLE_PHASE
 from flexwing_control.control.learners.least_squares.identify.model import Response
@@ -67,8 +67,9 @@ def _clearance(measured: Measured) -> Figure:
     found, summary = measured.assessment, measured.summary()
     if not found.identification:  # the page's head says why, and there is no more to say
         return Figure("gain")
-    verdict = (OK, "Cleared") if summary["cleared"] else (WARNING, "Not cleared")
-    figure = Figure("gain", verdict=(verdict[0], f"{verdict[1]}: {found.reason}."))
+    level = OK if summary["cleared"] and not found.is_reversed else WARNING
+    sentence = f"{CLEARANCES[summary['cleared']].capitalize()}: {found.reason}."
+    figure = Figure("gain", verdict=(level, sentence))
     notes = [f"{note[0].upper()}{note[1:]}." for note in found.notes]
     if manoeuvre := summary["manoeuvre"]:
         notes.append(f"For better data: {manoeuvre}.")

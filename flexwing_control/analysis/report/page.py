@@ -89,7 +89,8 @@ def _verdict(heading: str, flight: Metrics) -> str:
             lines[MAX_FINDINGS:] = [(OK, f"metrics.json has {more} more.")]
         return f'<div class="verdict {level}"><h2>{headline}</h2>{items(lines)}</div>'
 
-    is_cleared = all(axis["measured"]["cleared"] for axis in flight["axes"].values())
+    axes = [axis["measured"] for axis in flight["axes"].values()]
+    is_cleared = all(it["cleared"] and not it["reversed"] for it in axes)
     notes = [(OK, f"{note}.") for note in flight["notes"][:MAX_FINDINGS]]
     if not flight["configured"]:
         notes.append((OK, "the weights, limits and starting gains are --config's or the defaults."))
