@@ -9,6 +9,7 @@ from typing import NoReturn
 
 from flexwing_control import __version__, blas
 from flexwing_control.errors import InputError
+from flexwing_control.process import memory
 from flexwing_control.process.output import discard_lost_output
 
 #: Each has a module here with ``add_arguments(parser)`` and ``run(args) -> int``.
@@ -23,6 +24,7 @@ SUBCOMMANDS = {
     "preflight": "check an autopilot link before flight",
     "autopilot": "emulate an autopilot around the nonlinear glider",
 }
+_READERS = ("topics", "analyze", "replay", "learn")
 BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
 
 
@@ -35,8 +37,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     blas.use_one_thread()
     words = list(sys.argv[1:] if argv is None else argv)
     prefix = " ".join(["flexwing", *words[:1]])
+    chosen = words[0] if words else ""
     try:
-        args = _parser(words[0] if words else "").parse_args(words)
+        if chosen in _READERS:
+            memory.load_numerics(with_algebra=chosen != "topics")
+        args = _parser(chosen).parse_args(words)
         status: int = args.run(args)
         sys.stdout.flush()
         return status
@@ -49,10 +54,15 @@ def main(argv: Sequence[str] | None = None) -> int:
         if error.errno == errno.EIO and discard_lost_output():  # the terminal has hung up
             return PIPE_CLOSED
         cause = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+        cause = memory.shortage() if error.errno == errno.ENOMEM else cause
     except ModuleNotFoundError as error:
         cause = f"needs the Python module {error.name}, which is not installed"
     except KeyboardInterrupt:
         return INTERRUPTED
+    except Exception as error:
+        if not (isinstance(error, MemoryError) or memory.is_short()):
+            raise
+        cause = memory.shortage()
     discard_lost_output()
     print(f"{prefix}: {' '.join(cause.splitlines())}", file=sys.stderr)
     return BAD_INPUT

@@ -12,6 +12,7 @@ from pyulog import ULog
 from flexwing_control.errors import InputError
 from flexwing_control.recordings.autopilot.px4_signals import FIELDS, Px4Signals, Px4Topic
 from flexwing_control.recordings.autopilot.ulog_framing import forget_appended, whole_spans
+from flexwing_control.recordings.bag.limits import raise_if_out_of_memory
 from flexwing_control.recordings.log_file import MICROSECOND, LogFile, stamps
 from flexwing_control.recordings.record import FlightLog
 
@@ -53,6 +54,7 @@ class Ulog(LogFile):
         except MemoryError:
             raise
         except Exception as error:  # which kinds it raises differs between its releases
+            raise_if_out_of_memory()
             raise InputError(f"{self.path}: pyulog cannot read it ({error!s:.200})") from None
         for it in ulog.data_list:
             times = it.data.get("timestamp")

@@ -8,6 +8,7 @@ import lz4.frame  # type: ignore[import-untyped]
 import zstandard
 
 from flexwing_control.errors import InputError
+from flexwing_control.process import memory
 
 MEBIBYTE = 2**20
 MAX_MESSAGE = 64 * MEBIBYTE
@@ -29,6 +30,12 @@ def too_large(what: str, limit: int) -> InputError:
         f"{what} is over the limit of {limit // MEBIBYTE} MiB; "
         "copy the flight's topics to a new bag with `ros2 bag convert`"
     )
+
+
+def raise_if_out_of_memory() -> None:
+    """Call before taking an error for damage. A damaged length can ask for too much memory too."""
+    if memory.is_short():
+        raise MemoryError
 
 
 class Expander:
@@ -60,6 +67,7 @@ class Expander:
         except EOFError:
             return
         except (zstandard.ZstdError, RuntimeError) as error:  # lz4 raises the latter
+            raise_if_out_of_memory()
             raise DamageError(str(error)) from None
 
     def expand(self, data: bytes, compression: str, what: str, limit: int) -> bytes:

@@ -21,6 +21,7 @@ from flexwing_control.recordings.bag.limits import (
     MAX_DEFINITION,
     DamageError,
     Expander,
+    raise_if_out_of_memory,
     too_large,
 )
 from flexwing_control.recordings.bag.storage import Record, Storage, Topic
@@ -72,6 +73,7 @@ class McapFile(Storage):
         except InputError:
             raise
         except _UNREADABLE as error:
+            raise_if_out_of_memory()
             if isinstance(error, RecordLengthLimitExceeded) and _next_fits(file, size):
                 raise too_large("a record", MAX_CHUNK) from None
             self.problems.append(f"is cut short or damaged after byte {good_bytes} of {size}")
@@ -92,6 +94,7 @@ class McapFile(Storage):
         except InputError:
             raise
         except _UNREADABLE:
+            raise_if_out_of_memory()
             return None
 
     def _expand(self, chunk: Chunk) -> bytes:
