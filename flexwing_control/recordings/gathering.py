@@ -74,7 +74,8 @@ def require_states(log: FlightLog, mends: dict[SignalName, str]) -> None:
 
 def in_line(stamp_ns: Integers) -> Mask:
     """Which stamps agree with their neighbours. After a pause or a restart, they go on agreeing."""
-    if len(stamp_ns) < 5:
+    steps = np.diff(stamp_ns)
+    if len(stamp_ns) < 5 or 0 <= steps.min() <= steps.max() < LONGEST_PAUSE / 2 * NANOSECONDS:
         return np.ones(len(stamp_ns), dtype=bool)
     seconds = stamp_ns / NANOSECONDS
     usual = np.median(sliding_window_view(np.pad(seconds, 2, "reflect"), 5), axis=1)

@@ -7,6 +7,7 @@ from log_kit import TIMES, TRAVEL, assert_true, link_config, truth
 from flexwing_control.errors import InputError
 from flexwing_control.recordings.flight_log import open_recording, read_flight
 from flexwing_control.recordings.series import COMMAND, HAS_BAR, STATE
+from flexwing_control.recordings.spreadsheet import csv_file
 
 START = 1000.0  # s in the time column
 MOTION = ("attitude", "rates", "velocity")
@@ -33,6 +34,12 @@ def with_line(text, number, change):
     lines = text.split("\n")
     lines[number - 1] = change(lines[number - 1])
     return "\n".join(lines)
+
+
+@pytest.fixture(autouse=True)
+def short_batches(monkeypatch):
+    """So that these short tables are read both ways: cell by cell, and in plain blocks."""
+    monkeypatch.setattr(csv_file, "ROWS_AT_ONCE", 16)
 
 
 SAVED = {
@@ -94,13 +101,13 @@ def test_an_empty_cell_is_a_value_that_was_not_logged(tmp_path):
 
 
 def test_damage_is_counted_and_placed(tmp_path):
-    text = with_line(table(), 7, lambda line: "#REF!" + line[line.index(",") :] + ",stray")
-    text = with_line(text, 9, lambda line: line.rsplit(",", 1)[0] + ",oops")
+    text = with_line(table(), 107, lambda line: "#REF!" + line[line.index(",") :] + ",stray")
+    text = with_line(text, 159, lambda line: line.rsplit(",", 1)[0] + ",oops")
     log = read(tmp_path, text[:-60])
     assert_true(log, [*MOTION, "servos"], START, 1e-6)
     assert log.warnings == [
-        "flight.csv: 2 of its 201 lines could not be read, from line 7",
-        "cells that are not numbers: 1, such as 'oops' in line 9",
+        "flight.csv: 2 of its 201 lines could not be read, from line 107",
+        "cells that are not numbers: 1, such as 'oops' in line 159",
     ]
 
 

@@ -4,10 +4,10 @@ import codecs
 import csv
 import io
 import re
-from collections import Counter
+from collections import deque
 from collections.abc import Iterator, Mapping
 from functools import partial
-from itertools import chain, islice
+from itertools import islice
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
@@ -20,11 +20,13 @@ from flexwing_control.recordings.spool import Spool
 from flexwing_control.recordings.spreadsheet.csv_signals import read_signals, time_stamps
 from flexwing_control.recordings.spreadsheet.headings import UNITS, Heading, read_heading, read_unit
 from flexwing_control.recordings.spreadsheet.numbers import Numbers
+from flexwing_control.signals import Matrix
 
 #: In characters. The headings must lie within so many of the start, and no line is longer.
 LONGEST_PREAMBLE = 2**16
 MAX_ROWS_ABOVE = 100
-ROWS_AT_ONCE = 1024
+ROWS_AT_ONCE = 512
+SAMPLED_CELLS = 1000  # to find the decimal mark
 _DELIMITERS = ",;\t| "
 _DEGREE_SIGNS = re.compile(b"\xa1\xe3|\x81\x8b|\xa1\xc6")  # in Chinese, Japanese and Korean
 _MARKS = {
@@ -52,7 +54,8 @@ class CsvFile(LogFile):
         self._top = self._find_headings()
         self._headings = {heading.quantity: heading for heading in self._top.headings.values()}
         self._table: Table = {}
-        self._lines = self._lost_lines = self._first_lost = 0
+        self._lost_lines = self._first_lost = self._bad_cells = 0
+        self._first_bad = ""
 
     def choose(self, mapping: Mapping[str, str]) -> None:
         """The state may be a number in the column ``bag``, by which samples.csv parts flights."""
@@ -60,7 +63,7 @@ class CsvFile(LogFile):
         super().choose({role: name for role, name in mapping.items() if role != "state"})
 
     def list_topics(self) -> None:
-        counts = self._read()
+        self._read()
         stamp_ns = time_stamps(self._table["time"], self._headings["time"])
         for column, name in enumerate(self._top.names):
             if heading := self._top.headings.get(column):
@@ -68,7 +71,7 @@ class CsvFile(LogFile):
                 meaning = f"{heading.quantity} {heading.unit}".strip()
                 self._list(name, meaning, int(rows.sum()), stamp_ns[rows])
             elif name:
-                self._list(name, "not used", counts[column], None)
+                self._list(name, "not used", len(stamp_ns), None)
 
     def flight(self, given: Mapping[str, Any]) -> FlightLog:
         self.list_topics()
@@ -115,73 +118,103 @@ class CsvFile(LogFile):
                 )
         return top._replace(headings={column: top.headings[column] for column in kept.values()})
 
-    def _read(self) -> Counter[int]:
-        """Fill the table, and return how many cells each unused column has."""
-        headings = self._top.headings
-        values, counts, numbers = Spool(len(headings)), Counter[int](), None
-        time = next(i for i, it in enumerate(headings.values()) if it.quantity == "time")
-        bad_cells, first_bad = 0, ""
+    def _read(self) -> None:
+        top, values = self._top, Spool(len(self._top.headings))
+        time = [it.quantity for it in top.headings.values()].index("time")
         with self._open() as file:
-            rows = self._data_rows(file)
+            lines, numbers = _Lines(file), None
+            rows = self._data_rows(lines)
             while batch := list(islice(rows, ROWS_AT_ONCE)):
-                lines, cells = zip(*batch, strict=True)
-                columns = list(zip(*cells, strict=True))
-                numbers = numbers or Numbers(chain(*(columns[i][::4] for i in headings)))
-                read = [numbers.read(columns[column]) for column in headings]
-                block = np.column_stack([found for found, _ in read])
-                timed = np.isfinite(block[:, time])
-                values.add(block[timed])
-                for row in np.flatnonzero(~timed):
-                    self._lose(lines[row], 1)
-                for column, (_, places) in zip(headings, read, strict=True):
-                    if bad := [row for row in places if timed[row]]:
-                        bad_cells += len(bad)
-                        cell, line = columns[column][bad[0]], lines[bad[0]]
-                        first_bad = first_bad or f"{cell!r:.30} in line {line}"
-                for column in range(len(columns)):
-                    if column not in headings:
-                        counts[column] += len(lines) - columns[column].count("")
-        names = [heading.quantity for heading in headings.values()]
+                sample = (row[column] for _, row in batch[::4] for column in top.headings)
+                numbers = numbers or Numbers(islice(sample, SAMPLED_CELLS))
+                values.add(self._read_cells(batch, numbers, time))
+                # Most of a long table is plain, and numpy reads that several times as fast.
+                while ahead := lines.peek(ROWS_AT_ONCE):
+                    block = numbers.read_plain(
+                        ahead, top.delimiter, len(top.names), [*top.headings]
+                    )
+                    if block is None or not np.isfinite(block[:, time]).all():
+                        break
+                    values.add(block)
+                    lines.skip_peeked()
+        names = [heading.quantity for heading in top.headings.values()]
         self._table = dict(zip(names, values.finish().T, strict=True))
         if self._lost_lines:
             self.warnings.append(
-                f"{self.path.name}: {self._lost_lines} of its {self._lines} lines could not be "
+                f"{self.path.name}: {self._lost_lines} of its {lines.count} lines could not be "
                 f"read, from line {self._first_lost}"
             )
-        if bad_cells:
-            self.warnings.append(f"cells that are not numbers: {bad_cells}, such as {first_bad}")
-        return counts
+        if self._bad_cells:
+            self.warnings.append(
+                f"cells that are not numbers: {self._bad_cells}, such as {self._first_bad}"
+            )
 
-    def _data_rows(self, file: IO[str]) -> Iterator[tuple[int, list[str]]]:
+    def _read_cells(
+        self, batch: list[tuple[int, list[str]]], numbers: Numbers, time: int
+    ) -> Matrix:
+        """Return the rows that have a time, which is in the used column of that number."""
+        lines, cells = zip(*batch, strict=True)
+        columns = list(zip(*cells, strict=True))
+        read = [numbers.read(columns[column]) for column in self._top.headings]
+        block = np.column_stack([found for found, _ in read])
+        timed = np.isfinite(block[:, time])
+        for row in np.flatnonzero(~timed):
+            self._lose(lines[row], 1)
+        for column, (_, places) in zip(self._top.headings, read, strict=True):
+            if bad := [row for row in places if timed[row]]:
+                self._bad_cells += len(bad)
+                cell, line = columns[column][bad[0]], lines[bad[0]]
+                self._first_bad = self._first_bad or f"{cell!r:.30} in line {line}"
+        return np.asarray(block[timed])
+
+    def _data_rows(self, lines: "_Lines") -> Iterator[tuple[int, list[str]]]:
         """Yield each row as wide as the headings, with its line. Empty ones are no loss."""
-        width, last = len(self._top.names), ""
-
-        def lines() -> Iterator[str]:
-            nonlocal last
-            for last in iter(partial(file.readline, LONGEST_PREAMBLE), ""):
-                yield last.replace("\0", "?")
-
-        def is_broken(more_lines: int) -> bool:
-            """A row is also short if its last cells are empty, and were left off."""
-            return more_lines > 0 or last[-1] not in "\r\n"  # by a stray quotation mark, or a cut
-
+        width, taken = len(self._top.names), 0
         headings: list[str] = []
-        for number, (line, row) in enumerate(_rows(lines(), self._top.delimiter)):
-            first, self._lines = self._lines + 1, line
+        for number, (line, row) in enumerate(_rows(lines, self._top.delimiter)):
+            spanned, taken = line - taken, line
+            first = lines.count - spanned + 1
+            # By a stray quotation mark, or a cut. A row is also short if its end is empty.
+            is_broken = spanned > 1 or lines.last[-1] not in "\r\n"
             if number < self._top.rows:
                 headings += row
             elif len(row) == width and row[0] and row[0] not in headings:
                 yield first, row
             elif row and (set(row) <= {*headings, ""} or not "".join(row).strip("\x1a \t")):
                 continue
-            elif "".join(row[width:]).strip() or (len(row) < width and is_broken(line - first)):
-                self._lose(first, line - first + 1)
+            elif "".join(row[width:]).strip() or (len(row) < width and is_broken):
+                self._lose(first, spanned)
             elif row and not row[0].startswith("#"):
                 yield first, (row + [""] * width)[:width]
 
     def _lose(self, line: int, count: int) -> None:
         self._lost_lines += count
         self._first_lost = min(self._first_lost or line, line)
+
+
+class _Lines:
+    """A file's lines, counted, with a look ahead."""
+
+    def __init__(self, file: IO[str]) -> None:
+        self.count, self.last = 0, ""
+        self._source = iter(partial(file.readline, LONGEST_PREAMBLE), "")
+        self._ahead: deque[str] = deque()
+
+    def __iter__(self) -> "_Lines":
+        return self
+
+    def __next__(self) -> str:
+        self.last = self._ahead.popleft() if self._ahead else next(self._source)
+        self.count += 1
+        return self.last.replace("\0", "?")
+
+    def peek(self, count: int) -> list[str]:
+        self._ahead += islice(self._source, count - len(self._ahead))
+        return list(self._ahead)
+
+    def skip_peeked(self) -> None:
+        self.count += len(self._ahead)
+        self._ahead.clear()
 
 
 def _rows(lines: Any, delimiter: str) -> Iterator[tuple[int, list[str]]]:

@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from functools import cache
 from typing import NamedTuple
 
 _DEGREE = math.pi / 180
@@ -55,14 +56,22 @@ def read_heading(text: str) -> Heading | None:
     plain = unicodedata.normalize("NFKC", text).strip().strip("#%'\ufeff ").lower()
     bracketed = _BRACKETED.fullmatch(plain)
     name, unit = bracketed.groups() if bracketed else (plain, "")
+    if found := _names().get(_letters(name) if unit else _letters(read_unit(name))):
+        quantity, suffix, rank = found
+        if not (unit and suffix):
+            return Heading(text.strip(), quantity, suffix or read_unit(unit), rank)
+    return None
+
+
+@cache
+def _names() -> dict[str, tuple[str, str, int]]:
+    """By its letters: each name, bare or with a unit at its end."""
+    names: dict[str, tuple[str, str, int]] = {}
     for quantity, (kind, *others) in QUANTITIES.items():
         for rank, known in enumerate([quantity, *others]):
-            if _letters(name) == _letters(known):
-                return Heading(text.strip(), quantity, read_unit(unit), rank)
-            for suffix in UNITS[kind] if not unit else ():
-                if _letters(read_unit(name)) == _letters(known + suffix):
-                    return Heading(text.strip(), quantity, suffix, rank)
-    return None
+            for suffix in ("", *UNITS[kind]):
+                names.setdefault(_letters(known + suffix), (quantity, suffix, rank))
+    return names
 
 
 def read_unit(text: str) -> str:

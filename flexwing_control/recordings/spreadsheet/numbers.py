@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from datetime import datetime, timezone
 from math import nan
+from typing import Any
 
 import numpy as np
 
@@ -42,6 +43,28 @@ class Numbers:
             except (ValueError, OverflowError):
                 unreadable.append(place)
         return values, unreadable
+
+    def read_plain(
+        self, lines: list[str], delimiter: str, width: int, columns: list[int]
+    ) -> Matrix | None:
+        """Return those columns, if each line is a whole row and they hold numbers or nothing."""
+        text = "".join(lines)
+        if width - 1 in columns:  # then numpy refuses a short row, so none can hide a long one
+            is_whole = text.count(delimiter) == (width - 1) * len(lines)
+        else:
+            is_whole = all(line.count(delimiter) == width - 1 for line in lines)
+        if not is_whole or delimiter in (" ", self._mark) or '"' in text:
+            return None
+        if self._mark == ",":
+            text = text.replace(".", "?").replace(",", ".")
+        for after in (delimiter, delimiter, "\r", "\n"):  # twice, as empty cells may adjoin
+            if after in text:
+                text = text.replace(delimiter + after, f"{delimiter}nan{after}")
+        options: dict[str, Any] = {"delimiter": delimiter, "comments": None, "ndmin": 2}
+        with suppress(ValueError):
+            block: Matrix = np.loadtxt(text.splitlines(), usecols=columns, **options)
+            return block if len(block) == len(lines) else None
+        return None
 
     def _plain(self, cells: Sequence[str]) -> Sequence[str]:
         if self._mark == ".":
