@@ -70,6 +70,7 @@ def _mode(mode: Mode) -> dict[str, Any]:
     return {
         "name": mode.name,
         "growth_per_s": _estimate(mode.growth),
+        "most_growth_per_s": mode.most_growth,
         "frequency_rad_s": _estimate(mode.frequency),
         "damping": _estimate(mode.damping),
     }

@@ -30,7 +30,7 @@ TERMS = {
     "Phase margin": "how much more the loop could lag before it is unstable.",
     "Delay margin": "the same, as a time.",
     "Saving": "the share of the starting gain's cost that the proposed one is expected to save.",
-    "±": "the truth should lie in this range 19 times in 20.",
+    "±": "the truth should lie in this range at least 19 times in 20.",
     "Loop response": "what comes back to the bar through the aircraft and the gain. The phase "
     "margin is the distance from ±180° where the size crosses 0 dB, and the gain margin is the "
     "distance from 0 dB where the phase is ±180°.",

@@ -1,13 +1,17 @@
 """What heads a report, and what it says of real logs."""
 
 from itertools import count
+from pathlib import Path
 
 import numpy as np
 import pytest
 from bag_kit import RoughFlight, flexwing, only, record, write
 
+from benchmarks.error_bars import true_name, true_poles
+from flexwing_control import settings
 from flexwing_control.aircraft.trim_point import TRIM_STATE
 from flexwing_control.signals import STATE_NAMES
+from flexwing_control.sim.flight import make_plant
 
 U, PHI = STATE_NAMES.index("u"), STATE_NAMES.index("phi")
 
@@ -95,3 +99,23 @@ def test_an_absent_critic_is_not_drawn_as_zero(tmp_path):
     assert '{"title": "Critic weights"' not in page
     assert '{"title": "Bellman error"' not in page
     assert "never had a critic" in page
+
+
+@pytest.mark.parametrize("name", ["arduplane_sim_piloted.BIN", "arduplane_sim_engaged.tlog"])
+def test_the_modes_behind_real_firmware_are_the_gliders(shared, tmp_path, name):
+    config = Path(__file__).parents[2] / "config/hardware.yaml"
+    found = analyze(shared / "data/logs" / name, tmp_path, "--config", config)
+    assert found["verdict"]["headline"] == "Nothing went wrong"
+    glider = make_plant(settings.resolve("plant_node", {"model": "nonlinear"}))
+    for index, axis in enumerate(found["axes"].values()):
+        poles = true_poles(glider, index)
+        truths = {true_name(pole, poles): pole for pole in poles}
+        assert {mode["name"] for mode in axis["measured"]["modes"]} == truths.keys()
+        for mode in axis["measured"]["modes"]:
+            pole = truths[mode["name"]]
+            figures = {"growth_per_s": pole.real}
+            if pole.imag:
+                figures |= {"frequency_rad_s": abs(pole), "damping": -pole.real / abs(pole)}
+            for key, truth in figures.items():
+                assert abs(mode[key]["value"] - truth) <= mode[key]["error"], (mode, key)
+            assert pole.real <= mode["most_growth_per_s"], mode

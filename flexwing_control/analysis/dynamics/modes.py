@@ -1,4 +1,9 @@
-"""The aircraft's natural motions, each with its error bars, and the loop's delay."""
+"""The aircraft's natural motions, each with its error bars, and the loop's delay.
+
+A gust acts between samples as well as at them, which the fit takes for a slower aircraft: in
+simulated turbulence a mode's time constant comes out too long by 0.5 to 0.9 of a sample. No fold
+can show that. So each bar is lengthened by what a whole sample less would make of its figure.
+"""
 
 from dataclasses import dataclass
 
@@ -15,6 +20,10 @@ from flexwing_control.signals import Matrix
 DRAWS = 200
 #: In 1/s. A mode that fades this fast on every model does so on the aircraft.
 QUICK = 1.0
+#: A wind of this share of a state's motion has all of that effect, and a lighter one has less.
+GUSTY = 0.25
+#: The most by which it is taken to have slowed a mode. A log shows nothing of one that is quicker.
+MOST_SLOWING = 4.0
 #: An aircraft's usual modes, by its number of states and by which modes swing (~), quickest first.
 _PATTERNS = {
     (4, "~~"): ("short period", "phugoid"),
@@ -39,8 +48,8 @@ class Mode:
     #: |s| in rad/s, and −Re s / |s|. Both are None for a mode that does not oscillate.
     frequency: Estimate | None
     damping: Estimate | None
-    #: Whether the growth's sign is beyond doubt. A quick mode's can be, however wide its bar.
-    is_sign_sure: bool
+    #: The top of the growth's range. A quick mode's bar is long only on the other side.
+    most_growth: float
 
 
 def modes_of(identification: Identification, period: float) -> list[Mode]:
@@ -52,17 +61,26 @@ def modes_of(identification: Identification, period: float) -> list[Mode]:
     matched = np.array([_matched(it, poles) for it in others])
     kept = sorted(np.flatnonzero(poles.imag >= 0), key=lambda it: -abs(poles[it]))
 
+    slowing = 1 + poles * period * _gustiness(identification)
+    quickened = poles / np.where(slowing.real > 1 / MOST_SLOWING, slowing, 1 / MOST_SLOWING)
+
+    def scattered(values: Matrix) -> Estimate:
+        return estimate(values[0], values[2 : 2 + DRAWS], values[2 + DRAWS :])
+
     def figure(values: Matrix) -> Estimate:
-        return estimate(values[0], values[1 : 1 + DRAWS], values[1 + DRAWS :])
+        value, error = scattered(values)
+        return Estimate(value, error + float(abs(values[1] - value)))
 
     modes = []
     for name, index in zip(_names(poles[kept], len(poles)), kept, strict=True):
-        each = np.append(poles[index], matched[:, index])
+        each = np.append([poles[index], quickened[index]], matched[:, index])
         frequency = figure(abs(each)) if each[0].imag else None
         damping = figure(-each.real / abs(each)) if each[0].imag else None
-        growth = figure(each.real)
-        is_sure = abs(growth.value) > growth.error or bool(np.all(each.real < -QUICK))
-        modes.append(Mode(name, complex(each[0]), growth, frequency, damping, is_sure))
+        most = sum(scattered(each.real))
+        most = min(most, each.real.max()) if each.real.max() < -QUICK else most
+        modes.append(
+            Mode(name, complex(each[0]), figure(each.real), frequency, damping, float(most))
+        )
     return modes
 
 
@@ -72,6 +90,15 @@ def delay_in(identification: Identification, period: float) -> Estimate:
     claimed = delay_of(identification.findings.aircraft, period)
     folded = np.array([delay_of(it.aircraft, period).value for it in identification.folds])
     return estimate(claimed.value, np.array([claimed.value + claimed.error]), folded)
+
+
+def _gustiness(identification: Identification) -> float:
+    """From 0 in calm air to 1."""
+    assert identification.findings.aircraft
+    model = identification.findings.aircraft.fit.model
+    rows = np.concatenate([it.rows for it in identification.records[0]])
+    motions = np.nanstd(rows[:, 1 : 1 + model.states], axis=0)
+    return float(np.fmin(np.max(np.exp(model["log_wind"]) / motions) / GUSTY, 1.0))
 
 
 def _poles(models: Model, period: float) -> Response:

@@ -176,14 +176,24 @@ def _mode_row(mode: Mode) -> list[str]:
         period = f"{tau / mode.pole.imag:.2g}" if mode.pole.imag > 0.07 else "long"
         hertz = f"{mode.frequency.value / tau:.2g}"
         swing = [plus_minus(mode.frequency), hertz, period, plus_minus(mode.damping)]
-    growth, fate = mode.growth.value, "may grow or fade"
-    if mode.name == "heading":
-        fate = "stays"
-    elif mode.is_sign_sure:
-        time = float(f"{log(2) / abs(growth):.2g}")
-        fate = f"{'doubles' if growth > 0 else 'halves'} in {time:g} s"
+    (growth, error), fate = mode.growth, "may grow or fade"
     name = mode.name or ("swinging" if mode.frequency else "not swinging")
+    if name == "heading":
+        fate = "stays"
+    elif mode.most_growth < 0 and error > -growth / 2 and not mode.frequency:
+        bound = f"{_two_digits(mode.most_growth)} or quicker"
+        return [name, *swing, bound, f"{_fate(mode.most_growth)} or less"]
+    elif abs(growth) > error:
+        fate = _fate(growth)
     return [name, *swing, plus_minus(mode.growth), fate]
+
+
+def _fate(growth: float) -> str:
+    return f"{'doubles' if growth > 0 else 'halves'} in {_two_digits(log(2) / abs(growth))} s"
+
+
+def _two_digits(value: float) -> str:
+    return f"{float(f'{value:.2g}'):g}"
 
 
 def _responses(measured: Measured) -> Figure:

@@ -42,7 +42,7 @@ def test_the_modes_are_named_and_their_bars_are_narrow_and_hold_the_truth(flight
     for name, (value, error), truth in against_modes(modes, poles):
         assert abs(value - truth) <= error, name
     assert all(it.frequency.error < 0.2 * it.frequency.value for it in modes if it.frequency)
-    assert modes[0].is_sign_sure
+    assert poles.real.min() <= modes[0].most_growth < 0
 
 
 def test_the_delay_is_the_servos(flight):
