@@ -63,6 +63,8 @@ class Appraisal:
         width = 1.0
         if not (findings.rests_on_memory or (is_believed and is_in_danger(draws.closed(in_use)))):
             width = float(np.hypot(1, c.SHORT_RECORD / max(findings.excited_time, c.BLOCK_TIME)))
+        if objective.is_rough and aircraft.fit.model["push"].any():
+            width = max(width, c.STRANGE_AIR)
         tests = aircraft.fit.draws(c.TEST_DRAWS, rng, width)
         self._draws = OpenLoop(tests, aircraft.servo, problem)
         self._best_loop = self._draws.closed(self.best)

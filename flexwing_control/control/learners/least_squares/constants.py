@@ -65,6 +65,9 @@ CHANGE = 0.5
 #: Standard errors are widened by this. In rough air the likelihood is far from quadratic, and the
 #: errors of simulated flights exceed Fisher's bound by about so much.
 CAUTION = 1.5
+#: Rough air that needs a push is more than the noise model holds, and biases what the gusts reveal.
+#: In Dryden turbulence a roll gain's cost is up to three errors off, so the gate doubles them.
+STRANGE_AIR = 2.0
 #: A record much shorter than this holds too few gusts to tell them from the aircraft's slow modes,
 #: so the gate widens its errors in proportion, and in rough air waits for twice as long.
 SHORT_RECORD = 15.0
