@@ -30,6 +30,7 @@ SAME_SIZE = 1.6  # ratio. Filters stay within it, and no two units in use do but
 #: In s between rates and attitude. An estimator's filters account for up to a third of it.
 LONGEST_LAG = 0.15
 STEEPEST = 1.0  # rad of roll or pitch, beyond which Euler's angles swing too fast to difference
+AGREES = 0.7  # of the change in gravity's pull, that the acceleration may leave unexplained
 WILDEST_PITCH = 0.5  # rad RMS
 _NAMES = ("roll", "pitch", "yaw")
 
@@ -156,7 +157,7 @@ def check_velocity(time: Matrix, states: Matrix) -> Verdict:
     time, states = time[is_moving], states[is_moving]
     if not (as_given := _Balance.of(time, states)):
         return Verdict()
-    if as_given.is_forward and as_given.unexplained < 0.7:
+    if as_given.unexplained < AGREES:  # then any crab is the wind's
         return Verdict(agrees=True)
 
     found = [(_Balance.of(time, it.convert(states)), it) for it in _READINGS if it.convert]

@@ -12,6 +12,7 @@ from flexwing_control.control.flight.link_status import LinkStatus
 from flexwing_control.errors import InputError
 from flexwing_control.hardware.bar import BarEstimator
 from flexwing_control.hardware.continuity import Continuity
+from flexwing_control.hardware.frame_check import FrameCheck
 from flexwing_control.hardware.frames import require_z_up, state_from_odometry
 from flexwing_control.hardware.trim import Trimmer
 from flexwing_control.signals import STATE_NAMES, Sample
@@ -23,6 +24,7 @@ class OdometryLink:
     def __init__(self, settings: Mapping[str, Any]) -> None:
         self.trimmer = Trimmer(settings, trims_bar=False)
         self.published = self.refused = 0
+        self.frames = FrameCheck()
         self._continuity = Continuity()
         self._timeout: float = settings["input_timeout"]
         self._use_imu: bool = settings["use_imu"]
@@ -39,6 +41,8 @@ class OdometryLink:
     def status(self) -> LinkStatus:
         """Its other troubles all stop the states, which the controller sees for itself."""
         faults = {Fault.LINK_ERROR: self.node_error} if self.node_error else {}
+        if self.frames.mismatch:
+            faults[Fault.LINK_ERROR] = f"the states make no sense: {self.frames.mismatch}"
         if step := self._continuity.step or self.trimmer.step:
             faults[Fault.ESTIMATE_STEP] = step
         status = LinkStatus(faults, self.trimmer.values, self.trimmer.is_captured)
@@ -84,6 +88,10 @@ class OdometryLink:
             state = self._read_state(imu)
         except InputError as refusal:
             self._refuse(str(refusal), now)
+            return None
+        self.frames.take(now, stamp_ns, state)
+        if self.frames.mismatch:
+            self._refuse(self.frames.mismatch, now)
             return None
         bar = self._bar if self.knows_bar(now) else None
         if self._estimator:

@@ -32,6 +32,7 @@ class OdometryNode(LinkNode):
         topic = "bar" if self.settings["bar_source"] == "measured" else "command"
         self.create_subscription(JointState, topic, self._on_bar, messages.SUBSCRIBE)
         self.offer_link(self._link)
+        self.every(1.0, self._link.frames.check)
 
     def diagnose(self) -> Diagnosis:
         link, now = self._link, time.monotonic()
@@ -40,6 +41,7 @@ class OdometryNode(LinkNode):
             "rate_hz": round((link.published - published) / (now - since), 1),
             "states": link.published,
             "refused": link.refused,
+            "frames": link.frames.verdict,
             "bar": self.settings["bar_source"] if link.knows_bar(now) else "unknown",
         }
         if link.node_error:
