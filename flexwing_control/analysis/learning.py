@@ -9,7 +9,7 @@ import numpy as np
 
 from flexwing_control.analysis.configuration import CONTROLLER, controller_settings
 from flexwing_control.analysis.dynamics.assessment import Assessment, assess
-from flexwing_control.analysis.flights import added_delay, stretch_of
+from flexwing_control.analysis.flights import added_delay, cross_checks, stretch_of
 from flexwing_control.analysis.poles import last_gain_flown
 from flexwing_control.analysis.timeline import Timeline
 from flexwing_control.control.flight import saved_gains
@@ -46,15 +46,22 @@ def assess_axis(flights: Sequence[Timeline], settings: Mapping[str, Any], index:
     usable = [flight for flight in flights if not flight.objections[axis.name]]
     if not usable:
         longest = max(flights, key=lambda flight: flight.duration)
-        return Assessment(None, longest.objections[axis.name] or "")
+        return Assessment(None, longest.objections[axis.name] or "", is_senseless=True)
     flown = (last_gain_flown(flight, axis) for flight in reversed(usable))
-    return assess(
-        [stretch_of(flight, index) for flight in usable],
-        axis_problem(settings, index),
-        (*axis.state_names, BAR_JOINTS[index]),
+    stretches = [stretch_of(flight, index) for flight in usable]
+    problem, names = axis_problem(settings, index), (*axis.state_names, BAR_JOINTS[index])
+    found = assess(
+        stretches,
+        problem,
+        names,
         next((gain for gain in flown if gain is not None), None),
         max(added_delay(flight, index) for flight in usable),
     )
+    if all(flight.is_simulated for flight in usable):  # a plant may be given any matrices
+        return found
+    with np.errstate(all="ignore"):
+        objection = cross_checks.objection_to(found, stretches, problem, names)
+    return Assessment(None, objection, is_senseless=True) if objection else found
 
 
 def learn(flights: Sequence[Timeline], overrides: Mapping[str, Any] | None = None) -> Lesson:
@@ -75,7 +82,7 @@ def learn(flights: Sequence[Timeline], overrides: Mapping[str, Any] | None = Non
         "rate_hz": settings["rate"],
         "duration_s": round(sum(flight.duration for flight in flights), 6),
         "flights": [_describe_flight(flight) for flight in flights],
-        "axes": {name: _describe_axis(name, it, flights) for name, it in found.items()},
+        "axes": {name: _describe_axis(name, it) for name, it in found.items()},
         "parameters": _parameters(gains, flights),
         "warnings": list(dict.fromkeys(warnings)),
     }
@@ -137,9 +144,9 @@ def _describe_flight(flight: Timeline) -> dict[str, Any]:
     }
 
 
-def _describe_axis(name: str, found: Assessment, flights: Sequence[Timeline]) -> dict[str, Any]:
+def _describe_axis(name: str, found: Assessment) -> dict[str, Any]:
     gain, rating = found.gain, found.proposed if found.gain is not None else None
-    lacks_motion = gain is None and not all(flight.objections[name] for flight in flights)
+    lacks_motion = gain is None and not found.is_senseless
     return {
         "gain": None if gain is None else np.ravel(gain).tolist(),
         "reason": found.reason,

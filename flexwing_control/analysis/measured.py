@@ -51,7 +51,7 @@ class Measured:
         return {
             "cleared": is_cleared,
             "reason": found.reason,
-            "manoeuvre": None if is_cleared or self.objection else MANOEUVRES[self.axis.name],
+            "manoeuvre": None if is_cleared or found.is_senseless else MANOEUVRES[self.axis.name],
             "reversed": found.is_reversed,
             "has_model": self.has_model,
             "saving": _estimate(found.saving),

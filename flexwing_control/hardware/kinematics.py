@@ -117,10 +117,11 @@ def _compare_rates(
     given = steps.smooth(steps.middle[:, RATES], RATE_SMOOTHING)
     apart = max(round(RATE_SMOOTHING / steps.period), 1)
     moves = _moves(implied, apart) | _moves(given, apart)
+    likeness = _correlation(implied, given)
+    moves |= np.abs(likeness) > ALIKE  # which noise in two sensors never is, however faint
     judged = np.flatnonzero(moves & (implied.std(axis=0) + given.std(axis=0) > 0))
     if not judged.size:
         return Verdict()
-    likeness = _correlation(implied, given)
     ratios = given.std(axis=0) / (implied.std(axis=0) + 1e-12)
 
     lag = _lag(implied[:, judged], given[:, judged], steps.period)
@@ -132,8 +133,8 @@ def _compare_rates(
         return Verdict(Mismatch("the rates are in degrees a second", _with_rates_in_radians))
     if (turned := judged[likeness[judged] < -ALIKE]).size:
         names = " and ".join(_NAMES[axis] for axis in turned)
-        cause = ": one of the two is in a frame with z down" * (turned.min() > 0)
-        return Verdict(Mismatch(f"the {names} rate is opposite to the attitude's change{cause}"))
+        cause = ": one of the two is in a frame with z down" if turned.min() > 0 else ""
+        return Verdict(Mismatch(f"the rate of {names} is opposite to the attitude's change{cause}"))
     for axis in judged:
         name, ratio = _NAMES[axis], ratios[axis]
         # Noise in one of them lowers the likeness and moves the ratio, each by the same factor.
@@ -148,7 +149,8 @@ def _compare_rates(
             if others.max() > ALIKE:
                 cause = f"it follows {_NAMES[others.argmax()]}, so the axes are swapped"
             return Verdict(Mismatch(f"the {name} rate does not follow the attitude: {cause}"))
-    return Verdict(agrees=bool(np.all(likeness[judged] > ALIKE)))
+    # Roll alone cannot show which way z points.
+    return Verdict(agrees=bool(np.all(likeness[judged] > ALIKE) and judged.max() > 0))
 
 
 def check_velocity(time: Matrix, states: Matrix) -> Verdict:
@@ -176,8 +178,9 @@ def check_velocity(time: Matrix, states: Matrix) -> Verdict:
         text = "the velocity does not point along the nose: it must be in body axes, x forward"
         return Verdict(Mismatch(text))
     scale = as_given.scale
-    if as_given.likeness > ALIKE and abs(math.log(scale * as_given.likeness)) > math.log(SAME_SIZE):
-        text = f"the velocity changes {scale:.3g} times as fast as it should: it must be in m/s"
+    if as_given.likeness > ALIKE and max(scale, 1 / scale) * as_given.likeness > SAME_SIZE:
+        scale *= as_given.likeness  # noise adds to its size
+        text = f"the velocity changes {scale:.2g} times as fast as it should: it must be in m/s"
         return Verdict(Mismatch(text))
     if as_given.likeness < -ALIKE:
         return Verdict(Mismatch("the velocity changes against gravity: check the frames' axes"))

@@ -1,12 +1,15 @@
 """``flexwing learn``, scored on the true aircraft."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from bag_kit import flexwing, message, only, read, record, write
+from flown_logs import flown, truth
 
 from flexwing_control.aircraft import glider
+from flexwing_control.analysis.configuration import read_overrides
 from flexwing_control.control.flight.gain_store import LearningStore
 from flexwing_control.control.lqr.riccati import cost_ratio
 from flexwing_control.launching.graph import FlightOptions, describe
@@ -42,9 +45,9 @@ def test_a_minute_of_noisy_flight_gives_a_gain_that_the_controller_flies(tmp_pat
 
     write_parameters(tmp_path / "next.yaml", {"learning_file": str(file)})
     options = ["--scenario", "noisy", "--duration", 1.5, "--config", tmp_path / "next.yaml"]
-    flown = flexwing("sim", "--fast", "--json", "--record", tmp_path / "next", *options)
+    second = flexwing("sim", "--fast", "--json", "--record", tmp_path / "next", *options)
     for name, axis in outcome.json["axes"].items():
-        assert flown.json["axes"][name]["gain"] == pytest.approx(axis["gain"])
+        assert second.json["axes"][name]["gain"] == pytest.approx(axis["gain"])
     following = OfflineFlight(describe(FlightOptions("noisy", config=str(tmp_path / "next.yaml"))))
     LearningStore(following.settings["controller_node"]).restore(following.controller, now=0.0)
     assert all(loop.learner.aircraft for loop in following.controller.loops)
@@ -99,3 +102,51 @@ def test_a_pilots_doublets_on_one_axis_give_that_axis(tmp_path):
     assert roll["gain"] is None
     assert "left and right" in roll["manoeuvre"]
     assert json.loads((tmp_path / "a").read_text())["axes"]["lateral"] is None
+
+
+def new_glider(folder):
+    write_parameters(folder / "new.yaml", {"longitudinal.gain": [0] * 4, "lateral.gain": [0] * 5})
+    return "--config", folder / "new.yaml"
+
+
+def test_two_hand_flown_logs_give_a_new_glider_its_first_gain_as_parameters(tmp_path):
+    logs = [flown(30, seed, turbulence=0.4).csv(tmp_path / f"{seed}.csv") for seed in (0, 1)]
+    slow = flown()[::10].csv(tmp_path / "slow.csv")
+    outcome = flexwing("learn", *logs, slow, "--out", tmp_path / "a", *new_glider(tmp_path))
+    assert outcome.status == 0, outcome
+    assert outcome.out.count("left out of the lateral fit: logged too slowly") == 1
+
+    (tmp_path / "next.yaml").write_text(outcome.out[outcome.out.index("# As parameters") :])
+    given = read_overrides(str(tmp_path / "next.yaml"), "/flexwing")
+    saved = json.loads((tmp_path / "a").read_text())["axes"]
+    for index, name in enumerate(glider.MODELS):
+        gain = np.array([given[f"{name}.gain"]])
+        assert gain == pytest.approx(np.array(saved[name]["gain"]), abs=1e-4)
+        margins = truth(index).margins(gain)
+        assert margins.gain >= 6 and margins.phase >= 45
+        assert truth(index).recovery_ratio(gain) < 1.3
+
+
+def test_the_same_flight_given_twice_is_refused(tmp_path):
+    logs = [flown().csv(tmp_path / name) for name in ("a.csv", "copy.csv")]
+    assert flexwing("learn", *logs, "--out", tmp_path / "a").is_refusal("the same flight")
+
+
+def test_a_gain_that_pushes_the_other_way_is_called_out(tmp_path):
+    log = replace(flown(), commands=flown().commands * [-1, 0]).csv(tmp_path / "a.csv")
+    outcome = flexwing("learn", log, "--out", tmp_path / "a")
+    assert "the longitudinal gain is opposite in sign" in outcome.err
+    assert "q, theta, so it pushes the other way" in outcome.out
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        (("--start", "9", "--end", "3"), "not before"),
+        (("--start", "nan"), "number of seconds"),
+        (("--link-delay", "30"), "in ms"),
+    ],
+)
+def test_a_senseless_time_is_refused(tmp_path, flags, words):
+    log = flown().csv(tmp_path / "a.csv")
+    assert flexwing("learn", log, "--out", tmp_path / "a", *flags).is_refusal(words)

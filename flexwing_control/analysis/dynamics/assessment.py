@@ -34,8 +34,8 @@ class Assessment:
     reason: str
     #: The share of the starting gain's cost that the proposed gain saves.
     saving: Estimate | None = None
-    #: On the measured aircraft: the proposed gain and the starting one as they would fly next, and
-    #: the one that was flown as it flew. Each is None where there is no such gain or no model.
+    #: On the measured aircraft: the proposed gain, the starting one and the one that was flown, all
+    #: with the added delay. Each is None where there is no such gain or no model.
     proposed: Rating | None = None
     start: Rating | None = None
     flown: Rating | None = None
@@ -49,6 +49,8 @@ class Assessment:
     notes: list[str] = field(default_factory=list)
     #: Whether the cleared gain, taken as a whole, opposes the starting one.
     is_reversed: bool = False
+    #: Whether the data were refused as senseless, which no more flying would mend.
+    is_senseless: bool = False
 
 
 def assess(
@@ -112,7 +114,6 @@ def _assess(
             f"the bar moved too little from {low:.2g} to {high:.2g} Hz to rule out a resonance "
             "there; fly the gain first with height to spare"
         )
-    as_flown = added_samples - added_delay / data.period
     return replace(
         found,
         gain=clearance.proposed if clearance.is_cleared else None,
@@ -120,7 +121,7 @@ def _assess(
         saving=clearance.saving,
         proposed=None if clearance.proposed is None else to_come.rate(clearance.proposed),
         start=to_come.rate(problem.gain),
-        flown=None if flown is None else Loops(identification, problem, as_flown, rng).rate(flown),
+        flown=None if flown is None else to_come.rate(flown),
         aircraft=to_stored(findings.aircraft, data.period),
         is_reversed=is_reversed,
     )

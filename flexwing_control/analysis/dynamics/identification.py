@@ -101,6 +101,16 @@ def identify(data: Records, problem: Problem, names: Sequence[str]) -> Identific
     return Identification(findings, folds, [it.blocks for it in fitted])
 
 
+def fitted_latency(data: Records, problem: Problem, names: Sequence[str]) -> float | None:
+    """Return the first record's latency in s, if a model of it holds."""
+    if not data.records:
+        return None
+    findings = _Fitter(problem, names).afresh(data.records[0]).findings
+    if findings.doubt or not findings.fit:
+        return None
+    return float(findings.fit.model["latency"] * data.period)
+
+
 class _Fitter:
     def __init__(self, problem: Problem, names: Sequence[str]) -> None:
         self._problem, self._names = problem, names

@@ -38,13 +38,13 @@ def test_a_slow_hand_flown_log_gives_a_first_gain_for_a_fast_loop_behind_a_link(
     assert holds(found.proposed.phase_margin, margins.phase)
 
 
-def test_the_gain_flown_is_rated_as_it_flew_and_the_others_as_they_will():
+def test_every_gain_is_rated_with_the_delay_from_command_to_bar():
     start = problem(PITCH).gain
-    found = assess([hand_flight(PITCH, 40)], problem(PITCH), names(PITCH), start, LINK_DELAY)
-    assert holds(found.flown.phase_margin, truth(PITCH).margins(start).phase)
-    assert holds(found.start.phase_margin, truth(PITCH, LINK_DELAY).margins(start).phase)
-    spent = found.flown.delay_margin.value - found.start.delay_margin.value
-    assert spent == pytest.approx(LINK_DELAY, abs=1e-3)
+    found = assess([hand_flight(PITCH, 40)], problem(PITCH), names(PITCH), start / 2, LINK_DELAY)
+    loop = truth(PITCH, LINK_DELAY)
+    assert holds(found.flown.gain_margin, loop.margins(start / 2).gain)
+    assert holds(found.start.phase_margin, loop.margins(start).phase)
+    assert not holds(found.flown.gain_margin, truth(PITCH).margins(start / 2).gain)
 
 
 def test_logs_at_different_rates_are_fitted_together():

@@ -1,0 +1,81 @@
+"""Checks of sense that take a fit: they see faults in motion too faint for the kinematics alone."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from flexwing_control.aircraft.glider import BAR_LIMIT
+from flexwing_control.analysis.dynamics.assessment import Assessment
+from flexwing_control.analysis.dynamics.identification import fitted_latency
+from flexwing_control.analysis.dynamics.stretches import Stretch, cut
+from flexwing_control.analysis.flights.bar_timing import bar_lead
+from flexwing_control.control.learner import Problem
+from flexwing_control.control.learners.least_squares import constants as c
+
+#: A state, another that drives it in any aircraft that flies nose first, and with which sign.
+COUPLINGS = (
+    ("theta", "q", 1), ("u", "theta", -1), ("w", "q", 1),
+    ("phi", "p", 1), ("psi", "r", 1), ("v", "phi", 1), ("v", "r", -1),
+)  # fmt: skip
+#: In rad. No servo resolves less, so a bar that steers within it is in another unit.
+LEAST_SWING = 0.01 * BAR_LIMIT
+#: In s by which the motion may seem to precede the bar, for the stamping of two messages.
+LONGEST_PRECEDENCE = 0.025
+LEAST_LIKENESS = 0.2  # a correlation. Below it no lead is worth a second fit.
+FARTHEST_SHIFT = 5.0  # s. Stamps that are further off count as another clock's.
+TRIAL_LATENCY = 0.1  # s, which leaves the fit room on both sides
+
+
+def objection_to(
+    found: Assessment, stretches: Sequence[Stretch], problem: Problem, names: Sequence[str]
+) -> str | None:
+    """``names`` are of the states and then the bar."""
+    if not (found.identification and (aircraft := found.identification.findings.aircraft)):
+        return None
+    model, errors = aircraft.fit.model, aircraft.fit.errors
+    # A fit cannot make the latency negative. It stops at zero, or it finds no model that holds.
+    is_suspect = found.gain is None or model["latency"] * found.period < LONGEST_PRECEDENCE
+    if is_suspect and (mistiming := _mistiming(stretches, problem, names)):
+        return mistiming
+    if found.identification.findings.doubt:
+        return None
+    for state, cause, sign in COUPLINGS:
+        if state in names:
+            entry = names.index(state), names.index(cause)
+            if -sign * model["dynamics"][entry] > c.SIGNIFICANT * errors["dynamics"][entry]:
+                return (
+                    f"the states make no sense: {state} answers {cause} the wrong way round, "
+                    "so one of the two is in a frame with a reversed axis"
+                )
+    swing = max(float(np.nanmax(it.bar) - np.nanmin(it.bar)) / 2 for it in stretches)
+    if swing < LEAST_SWING:
+        return f"{names[-1]} steers though it swings only {swing:.2g}: it must be an angle in rad"
+    return None
+
+
+def _mistiming(stretches: Sequence[Stretch], problem: Problem, names: Sequence[str]) -> str | None:
+    """Feedback too makes the bar follow the motion, so a fit with the bar moved has to agree."""
+    longest = max(stretches, key=lambda it: len(it.time))
+    rows = slice(max(len(longest.time) - c.LONGEST_RECORD, 0) // 2, None)
+    time, states, bar = (
+        it[rows][: c.LONGEST_RECORD] for it in (longest.time, longest.states, longest.bar)
+    )
+    rates = [index for index, name in enumerate(names) if name in ("p", "q", "r")]
+    lead = bar_lead(time, states, bar, rates, FARTHEST_SHIFT)
+    if lead.likeness < LEAST_LIKENESS or _is_possible(lead.seconds):
+        return None
+    moved = lead.seconds - TRIAL_LATENCY
+    data = cut([Stretch(time, states, np.interp(time - moved, time, bar))], problem.dt)
+    latency = fitted_latency(data, replace(problem, dt=data.period), names)
+    if latency is None or _is_possible(latency := latency + moved):
+        return None
+    return (
+        f"the timing makes no sense: {names[-1]} moves {abs(latency):.2f} s "
+        f"{'before' if latency > 0 else 'after'} the aircraft answers it; stamp the bar and the "
+        "states by one clock, each at the time at which it held"
+    )
+
+
+def _is_possible(latency: float) -> bool:
+    return -LONGEST_PRECEDENCE <= latency <= c.LONGEST_LATENCY

@@ -1,0 +1,87 @@
+"""Data that make no sense are converted or refused, by name."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from flown_logs import FAULTS, RATE, flown
+
+from flexwing_control.analysis.configuration import controller_settings
+from flexwing_control.analysis.flights import find_flights
+from flexwing_control.analysis.learning import assess_axis
+from flexwing_control.hardware.kinematics import VELOCITY
+from flexwing_control.recordings.series import STATE
+
+
+def found(record, **options):
+    (flight,) = find_flights(record.log(**options))
+    return flight
+
+
+def with_commands(change):
+    return replace(flown(), commands=change(flown().commands))
+
+
+def held(values, rows):
+    return np.repeat(values[::rows], rows, axis=0)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("manner", "turbulence"), [("lively", 0), ("steady", 0), ("steady", 1.0)])
+def test_sound_data_pass_in_any_air(seed, manner, turbulence):
+    record = flown(20, seed, manner, turbulence).in_wind([-4.0, 3.0 * seed, 0.0])
+    flight = found(record)
+    assert not any(flight.objections.values())
+    assert not any("converted" in it for it in flight.log.warnings)
+
+
+@pytest.mark.parametrize("name", FAULTS)
+def test_a_wrong_frame_or_unit_is_converted_exactly_or_refused(name):
+    spoil, words, is_unambiguous = FAULTS[name]
+    flight = found(spoil(flown()))
+    if is_unambiguous:
+        assert any(words in it and "converted" in it for it in flight.log.warnings)
+        assert not any(flight.objections.values())
+        states = flight.log.states.values[:, STATE]
+        assert states == pytest.approx(found(flown()).log.states.values[:, STATE], abs=1e-9)
+    else:
+        assert all(words in (it or "") for it in flight.objections.values()), flight.objections
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (np.degrees, "in degrees"),
+        (lambda it: np.degrees(it) * [1, 0.05], "in degrees"),
+        (lambda it: 1500 + 500 * it, "pulses in µs"),
+        (lambda it: it[:, ::-1], "swapped"),
+    ],
+)
+def test_a_bar_in_another_unit_or_on_the_other_axis_is_refused(change, words):
+    assert all(words in (it or "") for it in found(with_commands(change)).objections.values())
+
+
+@pytest.mark.parametrize(
+    "slow", [lambda it: it[::5], lambda it: replace(it, states=held(it.states, 5))]
+)
+def test_slow_states_are_named_even_if_they_are_repeated(slow):
+    assert "the states (/odometry) at 10 Hz" in found(slow(flown())).objections["lateral"]
+
+
+@pytest.mark.parametrize(
+    ("flight", "words"),
+    [
+        (lambda: found(flown(), command_delay=0.15), "0.10 s after the aircraft answers"),
+        (lambda: found(flown(), command_delay=-1.0), "1.05 s before the aircraft answers"),
+        (lambda: found(with_commands(np.radians)), "must be an angle in rad"),
+        (
+            lambda: found(flown().changed(VELOCITY[2], np.negative)),
+            "w answers q the wrong way round",
+        ),
+    ],
+)
+def test_what_only_a_fit_can_show_is_refused_too(flight, words):
+    flight = flight()
+    assert flight.period == pytest.approx(1 / RATE)
+    pitch = assess_axis([flight], controller_settings(flight), 0)
+    assert pitch.gain is None and pitch.is_senseless and words in pitch.reason, pitch.reason
