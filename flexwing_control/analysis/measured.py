@@ -41,6 +41,12 @@ class Measured:
         return self.assessment.start is not None
 
     @property
+    def loop_delay(self) -> Estimate | None:
+        """From a command to the states. ``delay`` is only the part after the logged bar."""
+        added = self.assessment.added_delay
+        return self.delay and self.delay._replace(value=self.delay.value + added)
+
+    @property
     def ratings(self) -> dict[str, Rating | None]:
         found = self.assessment
         return {"flown": found.flown, "start": found.start, "proposed": found.proposed}
@@ -55,6 +61,7 @@ class Measured:
             "reversed": found.is_reversed,
             "has_model": self.has_model,
             "saving": _estimate(found.saving),
+            "loop_delay_s": _estimate(self.loop_delay),
             "delay_s": _estimate(self.delay),
             "added_delay_s": found.added_delay,
             "modes": list(map(_mode, self.modes)),

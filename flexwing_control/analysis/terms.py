@@ -44,8 +44,8 @@ TERMS = {
     "Dutch roll": "a swing of yaw and bank together.",
     "Spiral": "the slow return from a bank, or its tightening.",
     "Heading": "it stays wherever it is left, so its growth is 0.",
-    "Loop delay": "from the logged bar, or our command where the log has it, to the logged "
-    "motion: servo, filters and estimator together.",
+    "Loop delay": "how long after a command the states show it: link, servos, filters and "
+    "estimator together.",
     "Frequency response": "how far a state moves when the bar swings at one frequency (in dB of "
     "m/s, rad/s or rad for each rad of bar), and by what phase it leads.",
     "Coherence": "the share of the motion at a frequency that goes with the bar. "
@@ -54,7 +54,8 @@ TERMS = {
     "model.",
     "Unseen data": "the model is fitted five times, each without a fifth of the flight, and then "
     f"flown through that fifth by the logged bar alone, in runs of {HORIZON:g} s. Each starts from "
-    "the measured state, in the wind that was blowing just before.",
+    "the measured state, in the wind that was blowing just before. Gaps are the upsets "
+    "that the fit left out, and each fifth's first second.",
     "Predicted": "100 % is exact, and 0 % is no better than expecting no change. New gusts and "
     "sensor noise cannot be predicted, so they lower it.",
     "Engaged, shadow, standby": "our controller flies; it learns while someone else flies; "

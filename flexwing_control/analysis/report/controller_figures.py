@@ -132,8 +132,8 @@ class ControllerFigures:
         for index, axis in enumerate(AXES):
             history, source = analysis.poles[index], analysis.models[index].source
             period, measured = 1 / analysis.settings["rate"], analysis.measured[index]
-            if source != SIMULATED and measured.delay:
-                models = measured_history(measured.assessment, measured.delay.value)
+            if source != SIMULATED and measured.loop_delay:
+                models = measured_history(measured.assessment, measured.loop_delay.value)
                 history = pole_history(*flown_gains(timeline, axis), models)
                 source, period = MEASURED, measured.assessment.period
             if not history.time.size:

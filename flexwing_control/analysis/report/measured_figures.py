@@ -79,7 +79,8 @@ def _clearance(measured: Measured) -> Figure:
         head = ["gain", f"on {states}", "gain margin (dB)", "phase margin (°)", "delay margin (ms)"]
         figure.table = [[*head, "saving (%)"]]
         for name, rating in ratings.items():
-            saving = found.saving if name == "proposed" else None
+            is_new = name == "proposed" and not np.array_equal(rating.gain, ratings["start"].gain)
+            saving = found.saving if is_new else None
             cells = [GAINS[name][0], ", ".join(f"{it + 0.0:.3g}" for it in rating.gain[0])]
             figure.table.append(
                 [*cells, *_margins(rating, *wanted), plus_minus(saving, 100) if saving else ""]
@@ -89,11 +90,7 @@ def _clearance(measured: Measured) -> Figure:
             notes.append("The command “flexwing learn” writes the proposed gain to a file.")
         if "flown" not in ratings:
             notes.append("The log names no gain that flew, so none is rated as flown.")
-        if found.added_delay:
-            notes.append(
-                f"The starting and proposed gains are rated with {1000 * found.added_delay:.0f} ms "
-                "more delay than was logged, for the link and the servos."
-            )
+        notes.append("Each gain is rated with the whole loop delay, which is given below.")
         figure.stacks, figure.xaxis = _loop_panels(ratings), FREQUENCY_AXIS
         figure.terms = ("Cleared", "Gain", "Starting gain", "Gain margin", "Phase margin")
         figure.terms += ("Delay margin", "Saving", "Cost", "±", "Loop response")
@@ -152,7 +149,7 @@ def _decibels(response: Response) -> Matrix:
 
 def _modes(measured: Measured) -> Figure:
     figure = Figure("modes and delay")
-    if measured.delay:
+    if measured.delay and measured.loop_delay:
         head = [
             "mode",
             "frequency (rad/s)",
@@ -163,7 +160,13 @@ def _modes(measured: Measured) -> Figure:
             "left alone",
         ]
         figure.table = [head, *map(_mode_row, measured.modes)]
-        figure.note = f"The loop delay is {plus_minus(measured.delay, 1000)} ms."
+        figure.note = f"The loop delay is {plus_minus(measured.loop_delay, 1000)} ms."
+        if added := measured.assessment.added_delay:
+            figure.note += (
+                f" Of that, {1000 * measured.delay.value:.0f} ms are fitted from the bar to the "
+                f"states. The {1000 * added:.0f} ms from a command to the bar are measured if the "
+                "log has our commands, and else are --link-delay and the configured servos."
+            )
         names = dict.fromkeys(it.name.partition(",")[0].capitalize() for it in measured.modes)
         figure.terms = ("Mode", *filter(TERMS.__contains__, names), "Frequency", "Damping")
         figure.terms += ("Growth", "Loop delay", "±")
@@ -181,7 +184,7 @@ def _mode_row(mode: Mode) -> list[str]:
     if name == "heading":
         fate = "stays"
     elif mode.most_growth < 0 and error > -growth / 2 and not mode.frequency:
-        bound = f"{_two_digits(mode.most_growth)} or quicker"
+        bound = f"about {_two_digits(growth)}; surely under {_two_digits(mode.most_growth)}"
         return [name, *swing, bound, f"{_fate(mode.most_growth)} or less"]
     elif abs(growth) > error:
         fate = _fate(growth)
