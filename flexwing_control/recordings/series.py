@@ -139,6 +139,10 @@ def find_rows(states: Series, others: Series) -> Integers:
     The nearest in the recorder's time then wins, or for zero the last one before.
     """
     count = len(states)
+    if (states.stamp_ns[1:] > states.stamp_ns[:-1]).all():  # as is usual; this takes less memory
+        rows = np.searchsorted(states.stamp_ns, others.stamp_ns).clip(max=count - 1)
+        rows[states.stamp_ns[rows] != others.stamp_ns] = -1
+        return rows
     stamps, state_ranks = np.unique(states.stamp_ns, return_inverse=True)
     ranks = np.searchsorted(stamps, others.stamp_ns)
     keys = np.sort(state_ranks * count + np.arange(count))

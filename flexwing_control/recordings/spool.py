@@ -4,6 +4,7 @@ They are still ordinary arrays. The system reads in the pages that are used, and
 all for as long as it had room, so a thread hands them back.
 """
 
+import ctypes
 import errno
 import mmap
 import os
@@ -22,9 +23,10 @@ from flexwing_control.errors import InputError
 from flexwing_control.recordings.bag.limits import MEBIBYTE
 
 LARGEST_IN_MEMORY = 16 * MEBIBYTE
-MOST_RESIDENT = 64 * MEBIBYTE  # of all the files together
+MOST_RESIDENT = 32 * MEBIBYTE  # of all the files together
 CHECK_PERIOD = 0.005  # s
 _BLOCK = 4 * MEBIBYTE
+_M_MMAP_THRESHOLD = -3
 _IS_LINUX = sys.platform == "linux"
 
 _Array = TypeVar("_Array", bound=NDArray[Any])
@@ -113,6 +115,9 @@ def _no_room(error: OSError) -> Exception:
 
 @cache
 def _start_handing_back() -> None:
+    # Left to itself, glibc keeps freed blocks of up to 32 MiB, which is ten hours of one column.
+    if set_option := getattr(ctypes.CDLL(None), "mallopt", None):
+        set_option(_M_MMAP_THRESHOLD, _BLOCK)
     try:
         threading.Thread(target=_hand_back_pages, name="spool", daemon=True).start()
     except RuntimeError:  # there is no room for its stack
