@@ -4,7 +4,7 @@
 
 A scripted pilot nudges the bar for two minutes, behind a servo of 30 ms delay and 50 ms lag. The
 commands and the states are logged at 25 Hz, as an autopilot would. The truth is the glider's
-linearisation at trim, and the true loop's margins.
+linearisation at trim, and the true loop's margins. Each cleared gain is judged on that loop too.
 """
 
 import sys
@@ -35,6 +35,7 @@ SMOOTH = {
 }
 AIRS = {"calm": {}, "light turbulence": TURBULENT, "the same, smooth states": TURBULENT | SMOOTH}
 TICKS, EVERY = 12_000, 4
+HARM = 1.1  # times the starting gain's recovery cost
 
 
 def fly(air, seed):
@@ -76,7 +77,8 @@ def against_modes(modes, poles):
             yield f"{name}: damping", mode.damping, -pole.real / abs(pole)
 
 
-def figures(air, seed):
+def checks(air, seed):
+    """Yield the name of each claim, and whether it was true."""
     plant, time, states, bars = fly(air, seed)
     for index, axis in enumerate(AXES):
         problem = axis_problem(settings.resolve("controller_node"), index)
@@ -86,23 +88,30 @@ def figures(air, seed):
             print(f"seed {seed}, {axis.name}: no figures: {found.reason}", file=sys.stderr)
             continue
         loop = true_loop(plant, index)
-        yield from against_modes(
-            modes_of(found.identification, found.period), true_poles(plant, index)
-        )
-        yield "loop delay", delay_in(found.identification, found.period), loop.delay
+        modes = modes_of(found.identification, found.period)
+        figures = [*against_modes(modes, true_poles(plant, index))]
+        figures.append(("loop delay", delay_in(found.identification, found.period), loop.delay))
         for rating in filter(None, (found.start, found.proposed)):
             if rating.phase_margin:
                 margins = loop.margins(rating.gain)
-                yield "gain margin", rating.gain_margin, margins.gain
-                yield "phase margin", rating.phase_margin, margins.phase
+                figures.append(("gain margin", rating.gain_margin, margins.gain))
+                figures.append(("phase margin", rating.phase_margin, margins.phase))
+        for name, (value, error), truth in figures:
+            yield name, abs(value - truth) <= error
+        yield "a gain is cleared", found.gain is not None
+        if found.gain is not None:
+            margins, cost = loop.margins(found.gain), loop.recovery_cost(found.gain)
+            keeps = margins.gain >= problem.gain_margin and margins.phase >= problem.phase_margin
+            yield "it keeps its margins", keeps
+            yield "it does no harm", cost <= HARM * loop.recovery_cost(problem.gain)
 
 
 def main(seeds):
     holds = defaultdict(lambda: {air: [] for air in AIRS})
     for title, air in AIRS.items():
         for seed in range(seeds):
-            for name, (value, error), truth in figures(air, seed):
-                holds[name][title].append(abs(value - truth) <= error)
+            for name, is_true in checks(air, seed):
+                holds[name][title].append(is_true)
     rows = [
         [name, *(f"{sum(it)} of {len(it)}" for it in row.values())] for name, row in holds.items()
     ]

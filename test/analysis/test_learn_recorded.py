@@ -3,11 +3,14 @@
 import numpy as np
 import pytest
 from bag_kit import flexwing
-from late_glider import late_loop
+from late_glider import LateGlider, late_loop
 from log_kit import link_config
 
+from benchmarks.error_bars import against_modes, true_poles
+from flexwing_control import settings
 from flexwing_control.aircraft import glider
 from flexwing_control.analysis.flights import find_flights
+from flexwing_control.analysis.measured import Measured
 from flexwing_control.control.lqr.riccati import cost_ratio
 from flexwing_control.recordings.flight_log import read_flight
 
@@ -52,13 +55,22 @@ def test_a_refusal_names_its_cause_and_writes_nothing(learn, tmp_path, name, wor
         assert found["manoeuvre"] is None
 
 
+@pytest.mark.parametrize("index", [0, 1])
 @pytest.mark.parametrize("name", ["arduplane_sim_engaged.tlog", "arduplane_sim_piloted.BIN"])
-def test_arduplanes_logs_give_gains_that_beat_the_papers_and_keep_their_margins(learn, name):
-    outcome = learn(f"logs/{name}")
-    for index, (axis, found) in enumerate(outcome.json["axes"].items()):
-        assert found["gain"], found["reason"]
-        loop = late_loop(index, delay=FIRMWARE_DELAY)
-        gain, start = np.array([found["gain"]]), np.array([glider.INITIAL_ACTORS[axis]])
-        assert loop.air_cost(gain) < loop.air_cost(start)
-        assert loop.recovery_cost(gain) < loop.recovery_cost(start)
-        assert loop.margins(gain).gain >= 6 and loop.margins(gain).phase >= 45
+def test_arduplanes_logs_give_the_gliders_modes_and_a_gain_that_beats_the_papers(
+    shared, tmp_path, name, index
+):
+    config = link_config(tmp_path, travel=[0.7, 0.7])
+    (flight,) = find_flights(read_flight(shared / "data/logs" / name, {}, config))
+    measured = Measured(flight, settings.resolve("controller_node"), index)
+    poles = true_poles(LateGlider(0.0, 0.0), index)
+    assert len(measured.modes) == np.sum(poles.imag >= 0)
+    for figure, (value, error), truth in against_modes(measured.modes, poles):
+        assert abs(value - truth) <= error, figure
+
+    gain, start = measured.assessment.gain, np.array([glider.INITIAL_ACTORS[measured.axis.name]])
+    assert gain is not None, measured.assessment.reason
+    loop = late_loop(index, delay=FIRMWARE_DELAY)
+    assert loop.air_cost(gain) < loop.air_cost(start)
+    assert loop.recovery_cost(gain) < loop.recovery_cost(start)
+    assert loop.margins(gain).gain >= 6 and loop.margins(gain).phase >= 45

@@ -23,6 +23,8 @@ from flexwing_control.signals import Flags, Matrix
 #: Of the best gain, in the order of trial, where there is no sound gain to step from. The first
 #: costs a few percent more than the best, and has 3 dB in hand for what the log could not show.
 FIRST_SHARES = (0.7, 1.0, 0.5)
+#: Likewise where the start is sound, but the best gain is too strong for what was measured.
+GENTLER_SHARES = (0.9, 0.8, 0.7)
 #: Models drawn from the fit's errors. With the gate's forty, chance would decide many verdicts.
 DRAWS = 200
 #: Of those, on which a cleared gain is stable. Their errors are already widened, by half or more.
@@ -55,7 +57,7 @@ def clear(
     appraisal = Appraisal.of(findings, problem, start if flown is None else flown, start, rng)
     if not appraisal:
         return Clearance(None, False, "no gain stabilises the aircraft that the data show")
-    return _Judge(appraisal, findings, loops, problem, rng).clearance()
+    return _Judge(appraisal, findings, loops, problem, flown is not None, rng).clearance()
 
 
 class _Judge:
@@ -65,12 +67,15 @@ class _Judge:
         findings: Findings,
         loops: Loops,
         problem: Problem,
+        has_flown: bool,
         rng: np.random.Generator,
     ) -> None:
         aircraft = findings.aircraft
         assert aircraft
         self._appraisal, self._loops, self._problem = appraisal, loops, problem
         self._start, self._in_use = problem.gain, appraisal.gate.in_use.gain
+        self._has_flown = has_flown
+        # Not doubled in rough air as the gate's are: the folds widen these, and test margins too.
         width = float(np.hypot(1, c.SHORT_RECORD / max(findings.excited_time, c.BLOCK_TIME)))
         self._draws = OpenLoop(aircraft.fit.draws(DRAWS, rng, width), aircraft.servo, problem)
         self._measured = MeasuredLoop(aircraft, problem)
@@ -105,12 +110,25 @@ class _Judge:
                 yield step, ""
             if is_sound and (step := gate.step_toward(best, 0.5).gain) is not None:
                 yield step, ""
+        if is_sound and not self._has_flown and not self._misfit(best):
+            yield from ((it * best, "") for it in GENTLER_SHARES if self._beats_start(it * best))
         refusal = re.sub("the (one|gain) in use", own, refusal)
         for gain, name in ((self._in_use, own), (self._start, "the starting gain")):
             if gain.any() and not self._misfit(gain):
                 yield gain, f"{name} keeps its margins, and stays: {refusal}"
         for share in () if self._misfit(best) else FIRST_SHARES:
             yield share * best, ""
+
+    def _beats_start(self, gain: Matrix) -> bool:
+        """Whether it is surely cheaper, recovers as well, and is no more open to a resonance.
+
+        The gate asks more, for the sake of a gain that has proved itself in flight.
+        """
+        new, old = self._draws.closed(gain), self._draws.closed(self._start)
+        is_better = self._appraisal.objective.saving(new, old) > c.KNOWN
+        is_better &= new.recovery <= c.HARM * old.recovery
+        is_exposed = self._measured.shortfall(gain, self._start).max() > 1
+        return bool(is_better.mean() >= c.CONFIDENCE and not is_exposed)
 
     def _objection_to(self, gain: Matrix) -> str | None:
         drawn, asked = self._draws.closed(gain), self._asked

@@ -19,13 +19,15 @@ from flexwing_control.control.learners.least_squares.identify.findings import Fi
 from flexwing_control.control.learners.least_squares.identify.fit import Fit, triangle
 from flexwing_control.control.learners.least_squares.identify.prediction import Prediction, predict
 from flexwing_control.control.learners.least_squares.identify.record import make_record
-from flexwing_control.signals import Matrix
+from flexwing_control.signals import Flags, Matrix
 
 #: With more, the parts of a two-minute flight would be shorter than a gust lasts.
 FOLDS = 5
 #: Blocks that the model cannot explain are left out, unless they are more than this share: then
 #: it is the model that is at fault.
 MOST_OUTLIERS = 0.25
+#: Tukey's far fence, in interquartile ranges above the upper quartile.
+FAR_OUT = 3.0
 #: What degenerate data raise. numpy's LinAlgError is a ValueError.
 BREAKDOWNS = (ValueError, ArithmeticError)
 SINGULAR = "too little excitation: the fit is singular"
@@ -121,7 +123,7 @@ class _Fitter:
         first = self._run(blocks, Findings(excited_time=c.CHECK_TIME))
         if not first.aircraft:
             return _Fitted(blocks, first)
-        outliers = self.predict(blocks, first.aircraft).outliers
+        outliers = _upsets(self.predict(blocks, first.aircraft))
         is_changed = bool(0 < outliers.mean() < MOST_OUTLIERS)
         if is_changed:
             blocks = [it.blanked() if out else it for it, out in zip(blocks, outliers, strict=True)]
@@ -147,6 +149,18 @@ class _Fitter:
         except BREAKDOWNS:
             return Findings(doubt=SINGULAR)
         return identifier.findings
+
+
+def _upsets(prediction: Prediction) -> Flags:
+    """The learner's outliers, unless the whole record's surprise is spread that widely.
+
+    A pilot's large manoeuvres are a little nonlinear, and they are also the best of the evidence.
+    """
+    if not (surprise := prediction.surprise[prediction.surprise > 0]).size:
+        return prediction.outliers
+    lower, upper = np.quantile(surprise, [0.25, 0.75])
+    allowance = max(upper * (upper / lower) ** FAR_OUT / c.SURPRISE, 1.0)
+    return replace(prediction, surprise=prediction.surprise / allowance).outliers
 
 
 def _resuming(findings: Findings, searches: bool) -> Findings:

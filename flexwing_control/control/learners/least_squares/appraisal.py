@@ -52,7 +52,7 @@ class Appraisal:
         aircraft, problem = findings.aircraft, draws.problem
         self._findings, self._aircraft, self._problem = findings, aircraft, problem
         self._in_use = in_use
-        self._objective = objective = Objective.about(fair)
+        self.objective = objective = Objective.about(fair)
         first = min((fair.gain, in_use), key=lambda it: np.sum(~draws.closed(it).is_stable))
         first = first if fair.open.closed(first).is_stable[0] else fair.gain
         self.best = best_gain(draws, objective, first, start)
@@ -77,7 +77,7 @@ class Appraisal:
     def distrust(self) -> str | None:
         """In rough air a fit can mislead by more than its errors show. Say why this one might."""
         findings, is_stable = self._findings, self.gate.in_use.is_stable
-        if not self._objective.is_rough:
+        if not self.objective.is_rough:
             return None
         if findings.excited_time < 2 * c.SHORT_RECORD and not findings.rests_on_memory:
             return "in this air the record is still too short to trust"
@@ -93,14 +93,14 @@ class Appraisal:
         loops = (self.gate.start, self._loop_of(gain), self._best_loop)
         findings, (regret, _) = self._findings, self._planner.regret
         least_margin = self._measured.least_gain_margin(loops[1].gain)
-        return knowledge_of(findings, self._objective, loops, regret, least_margin)
+        return knowledge_of(findings, self.objective, loops, regret, least_margin)
 
     def regret(self, gain: Matrix | None) -> float:
         """Return the share by which a gain costs more than the truly best, at most."""
         if self._misfit:
             return np.inf
         mean, deviation = self._planner.regret
-        known = self._objective.saving(self._best_loop, self._loop_of(gain))
+        known = self.objective.saving(self._best_loop, self._loop_of(gain))
         return float(np.quantile(known, c.CONFIDENCE).clip(0) + mean + 2 * deviation)
 
     def probing(self, gain: Matrix | None) -> Plan:
@@ -116,7 +116,7 @@ class Appraisal:
         needed = np.minimum(shortfall, c.EVIDENCE) ** 2 * (shortfall > c.NEAR_SHORTFALL)
         usual = samples * np.median(even[even.any(axis=1)], axis=0)
         evidence = np.outer(needed, c.EVIDENCE * usual)
-        withheld = self._objective.saving(self._best_loop, self._loop_of(gain))[0]
+        withheld = self.objective.saving(self._best_loop, self._loop_of(gain))[0]
         pays = withheld * planner.worth > np.sum(evidence * planner.costs)
         evidence *= pays and excited < 2 * c.LONGEST_SEARCH
         energies = np.maximum(planner.energies(), evidence)
