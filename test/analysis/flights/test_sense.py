@@ -1,5 +1,6 @@
 """Data that make no sense are converted or refused, by name."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,7 @@ from flown_logs import FAULTS, RATE, flown
 from flexwing_control.analysis.configuration import controller_settings
 from flexwing_control.analysis.flights import find_flights
 from flexwing_control.analysis.learning import assess_axis
-from flexwing_control.hardware.kinematics import VELOCITY
+from flexwing_control.hardware.kinematics import ATTITUDE, RATES, VELOCITY, wrapped
 from flexwing_control.recordings.series import STATE
 
 
@@ -46,6 +47,18 @@ def test_a_wrong_frame_or_unit_is_converted_exactly_or_refused(name):
         assert states == pytest.approx(found(flown()).log.states.values[:, STATE], abs=1e-9)
     else:
         assert all(words in (it or "") for it in flight.objections.values()), flight.objections
+
+
+@pytest.mark.parametrize("degrees", [180, -90])
+def test_a_flight_on_its_back_or_its_side_is_in_the_wrong_frame(degrees):
+    """As a sensor that is turned about the nose reports it, which breaks no kinematics."""
+    cos, sin = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
+    turned = flown().changed(ATTITUDE[0], lambda it: wrapped(it + np.radians(degrees)))
+    for vector in (VELOCITY, RATES):
+        turned = turned.changed(vector[1:], lambda it: it @ [[cos, -sin], [sin, cos]])
+    for objection in found(turned).objections.values():
+        tilt = re.search(r"tilted by (\d+)°.*z down", objection)
+        assert int(tilt[1]) == pytest.approx(abs(degrees), abs=10)
 
 
 @pytest.mark.parametrize(
