@@ -40,6 +40,13 @@ class Lesson:
     result: dict[str, Any]
 
 
+def assess_axes(flights: Sequence[Timeline], settings: Mapping[str, Any]) -> list[Assessment]:
+    """A wrong frame may show in the fit of one axis only, and spoil the other's unseen."""
+    found = [assess_axis(flights, settings, index) for index in range(len(AXES))]
+    wrong = next((it for it in found if it.reason.startswith(cross_checks.WRONG_FRAME)), None)
+    return [wrong if wrong and not it.is_senseless else it for it in found]
+
+
 def assess_axis(flights: Sequence[Timeline], settings: Mapping[str, Any], index: int) -> Assessment:
     """Fit one axis to all the flights whose data make sense, and judge a gain for it."""
     axis = AXES[index]
@@ -68,7 +75,7 @@ def learn(flights: Sequence[Timeline], overrides: Mapping[str, Any] | None = Non
     """The first flight's recorded parameters stand for the next flight's, under ``overrides``."""
     settings = controller_settings(flights[0], overrides)
     _require_one_aircraft(flights)
-    found = {axis.name: assess_axis(flights, settings, index) for index, axis in enumerate(AXES)}
+    found = {axis.name: it for axis, it in zip(AXES, assess_axes(flights, settings), strict=True)}
     gains = {name: it.gain.tolist() for name, it in found.items() if it.gain is not None}
     warnings = [it for flight in flights for it in _warnings_of(flight, len(flights) > 1)]
     warnings += [

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from flexwing_control.analysis.dynamics.assessment import Assessment
 from flexwing_control.analysis.dynamics.margins import Rating
 from flexwing_control.analysis.dynamics.modes import Mode, delay_in, modes_of
 from flexwing_control.analysis.dynamics.responses import Responses, responses_of
@@ -18,11 +19,17 @@ from flexwing_control.signals import AXES
 class Measured:
     """A model that is in doubt is drawn over the measured response, and gives no figures."""
 
-    def __init__(self, timeline: Timeline, settings: Mapping[str, Any], index: int) -> None:
+    def __init__(
+        self,
+        timeline: Timeline,
+        settings: Mapping[str, Any],
+        index: int,
+        found: Assessment | None = None,
+    ) -> None:
         self.axis = axis = AXES[index]
         self.objection = timeline.objections[axis.name]
         self._wanted = settings["margins.gain"], settings["margins.phase"]
-        self.assessment = found = assess_axis([timeline], settings, index)
+        self.assessment = found = found or assess_axis([timeline], settings, index)
         self.modes: list[Mode] = []
         self.delay: Estimate | None = None
         self.responses: Responses | None = None

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from flexwing_control.analysis.configuration import CONTROLLER, controller_settings
+from flexwing_control.analysis.learning import assess_axes
 from flexwing_control.analysis.measured import Measured
 from flexwing_control.analysis.motion import Motion
 from flexwing_control.analysis.poles import (
@@ -53,7 +54,10 @@ class Analysis:
             Motion(timeline, index, *axis_weights(settings, axis))
             for index, axis in enumerate(AXES)
         ]
-        self.measured = [Measured(timeline, settings, index) for index in range(len(AXES))]
+        self.measured = [
+            Measured(timeline, settings, index, found)
+            for index, found in enumerate(assess_axes([timeline], settings))
+        ]
 
     @property
     def period_ms(self) -> Matrix:

@@ -25,6 +25,8 @@ LONGEST_PRECEDENCE = 0.025
 LEAST_LIKENESS = 0.2  # a correlation. Below it no lead is worth a second fit.
 FARTHEST_SHIFT = 5.0  # s. Stamps that are further off count as another clock's.
 TRIAL_LATENCY = 0.1  # s, which leaves the fit room on both sides
+#: How an objection starts that holds for both axes, as one frame serves both.
+WRONG_FRAME = "the states make no sense"
 
 
 def objection_to(
@@ -45,7 +47,7 @@ def objection_to(
             entry = names.index(state), names.index(cause)
             if -sign * model["dynamics"][entry] > c.SIGNIFICANT * errors["dynamics"][entry]:
                 return (
-                    f"the states make no sense: {state} answers {cause} the wrong way round, "
+                    f"{WRONG_FRAME}: {state} answers {cause} the wrong way round, "
                     "so one of the two is in a frame with a reversed axis"
                 )
     swing = max(float(np.nanmax(it.bar) - np.nanmin(it.bar)) / 2 for it in stretches)

@@ -9,7 +9,7 @@ from flown_logs import FAULTS, RATE, flown
 
 from flexwing_control.analysis.configuration import controller_settings
 from flexwing_control.analysis.flights import find_flights
-from flexwing_control.analysis.learning import assess_axis
+from flexwing_control.analysis.learning import assess_axes, assess_axis
 from flexwing_control.hardware.kinematics import ATTITUDE, RATES, VELOCITY, wrapped
 from flexwing_control.recordings.series import STATE
 
@@ -87,10 +87,6 @@ def test_slow_states_are_named_even_if_they_are_repeated(slow):
         (lambda: found(flown(), command_delay=0.15), "0.10 s after the aircraft answers"),
         (lambda: found(flown(), command_delay=-1.0), "1.05 s before the aircraft answers"),
         (lambda: found(with_commands(np.radians)), "must be an angle in rad"),
-        (
-            lambda: found(flown().changed(VELOCITY[2], np.negative)),
-            "w answers q the wrong way round",
-        ),
     ],
 )
 def test_what_only_a_fit_can_show_is_refused_too(flight, words):
@@ -98,3 +94,10 @@ def test_what_only_a_fit_can_show_is_refused_too(flight, words):
     assert flight.period == pytest.approx(1 / RATE)
     pitch = assess_axis([flight], controller_settings(flight), 0)
     assert pitch.gain is None and pitch.is_senseless and words in pitch.reason, pitch.reason
+
+
+def test_a_reversed_axis_that_one_fit_shows_stops_both_gains():
+    flight = found(flown().changed(VELOCITY[2], np.negative))
+    for axis in assess_axes([flight], controller_settings(flight)):
+        assert axis.gain is None and axis.is_senseless
+        assert "w answers q the wrong way round" in axis.reason
