@@ -80,6 +80,10 @@ def read_link_settings(config: str | None) -> Values:
         raise InputError(f"servo.direction: each is 1 or -1, got {given['servo.direction']}")
     if not all(SHORTEST_PULSE < it < LONGEST_PULSE for it in given.get("servo.centre", ())):
         raise InputError(f"servo.centre: each is a pulse in µs, got {given['servo.centre']}")
+    if any(it > np.pi for it in given.get("servo.travel", ())):
+        raise InputError(
+            f"servo.travel: each is in rad, and {given['servo.travel']} seems to be in degrees"
+        )
     return given
 
 

@@ -156,7 +156,14 @@ def test_motors_are_no_bar(read):
 
 
 @pytest.mark.parametrize(
-    "servo", [{"output": [2, 2]}, {"direction": [0, 1]}, {"centre": [1.5, 1.5]}, {"travel": [0, 1]}]
+    "servo",
+    [
+        {"output": [2, 2]},
+        {"direction": [0, 1]},
+        {"centre": [1.5, 1.5]},
+        {"travel": [0, 1]},
+        {"travel": [40, 40]},
+    ],
 )
 def test_a_calibration_that_cannot_be_is_refused_by_name(read, servo):
     with pytest.raises(InputError, match=f"servo.{next(iter(servo))}"):
