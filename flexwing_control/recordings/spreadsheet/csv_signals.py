@@ -22,6 +22,8 @@ ATTITUDE, RATES = ("phi", "theta", "psi"), ("p", "q", "r")
 COMMAND_NAMES, PULSE_NAMES = ("command_pitch", "command_roll"), ("pulse_pitch", "pulse_roll")
 #: In s. A table whose rows are further apart has its times in some smaller unit.
 LONGEST_STEP = 2.0
+#: In s at flying speed. For longer it is no deviation from trim, however long the wait before.
+LONGEST_DIVE = 10.0
 RARE = 0.01  # the share of a column that may be wild, and say nothing of its unit
 _LATEST = 2**62 / NANOSECONDS
 _RATE_MEND = "export the table with more rows a second"
@@ -168,7 +170,10 @@ def _read_states(log: FlightLog, table: Table, stamp_ns: Integers) -> None:
     values[:, HAS_BAR] = np.isfinite(values[:, BAR]).all(axis=1)
     log.states, log.state_topic = Series(stamp_ns, stamp_ns, stamp_ns, values), "state"
     if not is_ours:
-        log.from_odometry = bool(np.mean(values[:, 0] > LEAST_SPEED) > 0.05)
+        is_fast = values[:, 0] > LEAST_SPEED
+        steps = np.diff(stamp_ns).clip(0, LONGEST_STEP * NANOSECONDS)
+        fast_for = steps[is_fast[1:] & is_fast[:-1]].sum() / NANOSECONDS
+        log.from_odometry = bool(is_fast.mean() > 0.05 or fast_for > LONGEST_DIVE)
         meaning = "absolute" if log.from_odometry else "deviations from trim"
         log.assumptions.append(f"by the size of u, the states are {meaning}")
 

@@ -11,6 +11,7 @@ from flexwing_control.aircraft.trim_point import TRIM_PITCH
 from flexwing_control.analysis.flights import find_flights
 from flexwing_control.errors import InputError
 from flexwing_control.hardware.kinematics import VELOCITY
+from flexwing_control.recordings.flight_log import read_flight
 
 
 def spans(flights):
@@ -45,6 +46,11 @@ def test_start_and_end_choose_by_hand():
 def test_a_log_from_the_bench_is_no_flight():
     (flight,) = find_flights(on_the_ground(20).log())
     assert "never left the ground" in flight.objections["lateral"]
+
+
+def test_a_short_flight_in_a_table_is_found_after_a_long_wait(tmp_path):
+    table = on_the_ground(400).then(flown()[: 15 * RATE]).csv(tmp_path / "a.csv")
+    assert spans(find_flights(read_flight(table))) == [pytest.approx((400, 415), abs=0.2)]
 
 
 def test_a_moment_of_standing_still_in_a_headwind_is_no_landing():
