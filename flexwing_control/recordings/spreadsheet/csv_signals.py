@@ -24,6 +24,7 @@ COMMAND_NAMES, PULSE_NAMES = ("command_pitch", "command_roll"), ("pulse_pitch", 
 LONGEST_STEP = 2.0
 #: In s at flying speed. For longer it is no deviation from trim, however long the wait before.
 LONGEST_DIVE = 10.0
+COARSEST_TIME = 0.05  # s. Rounded to more, a time no longer places a row in the motion.
 RARE = 0.01  # the share of a column that may be wild, and say nothing of its unit
 _LATEST = 2**62 / NANOSECONDS
 _RATE_MEND = "export the table with more rows a second"
@@ -61,6 +62,8 @@ def read_signals(
 ) -> FlightLog:
     table = _in_order(_one_flight(log, table, chosen))
     stamp_ns = time_stamps(table["time"], headings["time"])
+    if "bag" not in table and "q" in table:
+        _refuse_rounded_time(log, headings["time"], stamp_ns, table["q"])
     _convert_units(log, table, headings)
     for name, columns in _COLUMNS.items():
         if found := fields(table, *columns):
@@ -101,6 +104,18 @@ def _in_order(table: Table) -> Table:
         return table
     order = np.argsort(table["time"], kind="stable")
     return {name: column[order] for name, column in table.items()}
+
+
+def _refuse_rounded_time(log: FlightLog, time: Heading, stamp_ns: Integers, rate: Matrix) -> None:
+    """A spreadsheet saves the digits that it shows. More rows a second would not mend that."""
+    is_logged = np.isfinite(rate)
+    steps = np.diff(stamp_ns[is_logged])[np.diff(rate[is_logged]) != 0]
+    ticks = steps[steps != 0] / NANOSECONDS
+    if 3 * len(ticks) < 2 * len(steps) and (not ticks.size or np.median(ticks) > COARSEST_TIME):
+        raise InputError(
+            f"{log.bag.path}: {time.text} is rounded, so that rows which differ share a time; "
+            "format that column as a number with three decimals or more, and save it again"
+        )
 
 
 def _convert_units(log: FlightLog, table: Table, headings: Mapping[str, Heading]) -> None:

@@ -85,3 +85,10 @@ def test_jitter_is_not_loss_and_loss_is_counted_through_it(seed):
     (flight,) = find_flights(uneven[(whole.time < 15) | (whole.time >= 18)].log())
     assert flight.clock_jumps == 0
     assert flight.lost_before.sum() == pytest.approx(3 * RATE, abs=1)
+
+
+@pytest.mark.parametrize("tick", [0.1, 1.0, 1e4])
+def test_a_time_that_a_spreadsheet_rounded_is_not_called_slow_logging(tmp_path, tick):
+    table = replace(flown(), time=np.round(flown().time / tick) * tick).csv(tmp_path / "a.csv")
+    with pytest.raises(InputError, match="time is rounded"):
+        read_flight(table)
