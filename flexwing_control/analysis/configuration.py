@@ -16,14 +16,26 @@ CONTROLLER = "controller_node"
 AS_IN_FIRST_RELEASE = {"guard": False, "simulated": True}
 
 
-def read_overrides(path: str | None, namespace: str) -> Values:
-    """Return what a ROS parameter file says to the controller."""
+def read_overrides(path: str | None, namespace: str, is_ours: bool = True) -> Values:
+    """Return what a ROS parameter file says to the controller.
+
+    Unless the log ``is_ours``, its namespace says nothing of where the controller will run.
+    """
     if not path:
         return {}
     every = read_sections(path)
     sections = [it for it in every if it.reaches(CONTROLLER, namespace)]
+    if not (is_ours or any(it.node for it in sections)):
+        sections = [it for it in every if it.node in (None, CONTROLLER)]
+        places = {it.key.rpartition("/")[0] for it in sections} - {"", "/**"}
+        if len(places) > 1:
+            raise InputError(
+                f"{path}: has parameters for {' and '.join(sorted(places))}, and the log does not "
+                "say which it is of; keep one"
+            )
     if not sections and not any(it.node == LINK for it in every):  # which calibrates the servos
-        raise InputError(f"{path}: has nothing for {namespace}/{CONTROLLER}")
+        wanted = f"{namespace}/{CONTROLLER}" if is_ours else f"{CONTROLLER} or {LINK}"
+        raise InputError(f"{path}: has nothing for {wanted}")
     overrides: Values = {}
     for section in sections:
         overrides |= settings.coerce(CONTROLLER, section.values_for(CONTROLLER))

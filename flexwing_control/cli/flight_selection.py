@@ -35,7 +35,10 @@ def load_flights(path: str, args: argparse.Namespace) -> tuple[list[Timeline], d
     if args.start is not None and args.end is not None and args.start >= args.end:
         raise InputError(f"--start: {args.start:g} s is not before --end, {args.end:g} s")
     log = read_flight(path, dict(args.map), args.config)
-    overrides = read_overrides(args.config, log.namespace)
+    is_foreign = log.from_odometry or "attitude" in log.signals or not log.namespace
+    overrides = read_overrides(
+        args.config, log.namespace, bool(log.configurations) or not is_foreign
+    )
     flights = find_flights(log, args.start, args.end)
     for flight in flights:
         flight.link_delay = args.link_delay

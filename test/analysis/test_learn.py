@@ -150,3 +150,13 @@ def test_a_gain_that_pushes_the_other_way_is_called_out(tmp_path):
 def test_a_senseless_time_is_refused(tmp_path, flags, words):
     log = flown().csv(tmp_path / "a.csv")
     assert flexwing("learn", log, "--out", tmp_path / "a", *flags).is_refusal(words)
+
+
+def test_a_log_without_a_namespace_takes_the_one_gliders_parameters(tmp_path):
+    section = "/{0}/controller_node:\n  ros__parameters:\n    aircraft: {0}\n".format
+    config = tmp_path / "gliders.yaml"
+    flags = flown()[:50].csv(tmp_path / "a.csv"), "--out", tmp_path / "a", "--config", config
+    config.write_text(section("red") + "/red/mavlink_node:\n  ros__parameters:\n    rate: 50\n")
+    assert flexwing("learn", *flags, "--json").json["aircraft"] == "red"
+    config.write_text(section("red") + section("blue"))
+    assert flexwing("learn", *flags).is_refusal("/blue and /red")
