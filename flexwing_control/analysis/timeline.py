@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from flexwing_control.analysis.clock import Clock
+from flexwing_control.analysis.clock import CLOCK_JUMP, Clock
 from flexwing_control.control.flight.modes import ENGAGED, MODES
 from flexwing_control.recordings.flight_log import FlightLog
 from flexwing_control.recordings.record import Signal
@@ -171,8 +171,23 @@ class Timeline:
             # Either topic may have reached the recorder late, so stamps are the better witness.
             stamped = self.clock.place(commands.stamp_ns)
             is_same_clock = self._is_recorder_rewound | (np.abs(stamped - times) < LONGEST_TRANSIT)
-            np.copyto(times, stamped, where=is_same_clock & (commands.stamp_ns > 0))
+            is_same_clock &= commands.stamp_ns > 0
+            if self.clock.steps and not self._is_recorder_rewound:
+                self._undo_lone_steps(stamped, times, is_same_clock)
+            np.copyto(times, stamped, where=is_same_clock)
         return times
+
+    def _undo_lone_steps(self, stamped: Matrix, recorded: Matrix, is_same_clock: Mask) -> None:
+        """The states' clock may be set without the commands'. The recorder then sees them part."""
+        rows, begins = np.flatnonzero(is_same_clock), self.time[[it.row for it in self.clock.steps]]
+        epochs = np.searchsorted(begins, recorded[rows], "right")
+        least = min(CLOCK_JUMP, *(abs(it.size) for it in self.clock.steps)) / 2
+        parts = np.split(rows, np.flatnonzero(np.diff(epochs)) + 1) if rows.size else []
+        offsets = [float(np.median(stamped[it] - recorded[it])) for it in parts]
+        usual = min(offsets, key=abs, default=0.0)
+        for part, offset in zip(parts, offsets, strict=True):
+            if abs(offset - usual) > max(least, 2 * self.period):
+                stamped[part] = recorded[part] + usual
 
     @cached_property
     def learning_time(self) -> Matrix:
