@@ -45,6 +45,8 @@ class Clock:
                 passed = by_recorder if by_recorder > 0 else period_ns
             elif step < 0:
                 passed = period_ns if _is_rewound(stamp_ns, row, period_ns) else step
+            elif _is_burst(steps, row, period_ns):
+                continue
             elif step > LEAST_STEP * period_ns and _carries_on(values, row, step, period_ns):
                 passed = period_ns
             if passed != step:
@@ -125,6 +127,13 @@ def _is_rewound(stamp_ns: Integers, row: int, period_ns: int) -> bool:
     before, after = stamp_ns[max(row - CATCH_UP, 0) : row], stamp_ns[row : row + CATCH_UP]
     shortfall = (len(before) + len(after) - 1) * period_ns - int(after[-1] - before[0])
     return len(after) == CATCH_UP and shortfall > max(int(before[-1] - after[0]) / 2, period_ns)
+
+
+def _is_burst(steps: Integers, row: int, period_ns: int) -> bool:
+    """Whether the samples that were due in a gap come all at once after it."""
+    due = int(steps[row]) // period_ns
+    after = steps[row + 1 : row + due]
+    return bool(0 < len(after) == due - 1 and after.sum() < steps[row] / 2 and after.min() >= 0)
 
 
 def _carries_on(values: Matrix, row: int, gap_ns: int, period_ns: int) -> bool:

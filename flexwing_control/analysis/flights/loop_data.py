@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from flexwing_control.analysis.clock import CATCH_UP
 from flexwing_control.analysis.dynamics.assessment import LINK_DELAY
 from flexwing_control.analysis.dynamics.stretches import Stretch
 from flexwing_control.analysis.flights.resampling import mean_before
@@ -11,10 +12,11 @@ from flexwing_control.control.flight.faults import FAULTS_BY_LABEL, Fault, Forbi
 from flexwing_control.control.learners.least_squares.constants import LONGEST_RECORD
 from flexwing_control.control.learners.least_squares.identify.record import make_record
 from flexwing_control.control.learners.least_squares.identify.servo import Servo, fit_servo
-from flexwing_control.recordings.series import COMMAND, Mask
+from flexwing_control.recordings.series import COMMAND, STATE, Mask
 from flexwing_control.signals import AXES, Matrix
 
 MOSTLY = 0.5
+BUNCHED = 0.25  # of the states, that come on the heels of another. Jitter brings fewer.
 LEAST_COMMANDED = 5.0  # s of commands, on which the servos' delay can be measured
 #: These stop learning in flight for want of time or of a bar, and say nothing against the data.
 _HARMLESS = (Fault.NO_STATE, Fault.WRONG_RATE, Fault.SLOW_RATE, Fault.NO_BAR, Fault.LEARNER_FAILED)
@@ -26,7 +28,8 @@ def stretch_of(flight: Timeline, index: int) -> Stretch:
     if "psi" in axis.state_names:
         states = _with_heading_unwrapped(states, flight.valid)
     # The probe is not recorded apart from the command, so any flight is taken as a pilot's.
-    return Stretch(flight.time, states, np.where(is_doubtful(flight), np.nan, _bar(flight, index)))
+    time = _unbunched(flight)
+    return Stretch(time, states, np.where(is_doubtful(flight), np.nan, _bar(flight, index, time)))
 
 
 def added_delay(flight: Timeline, index: int) -> float:
@@ -66,12 +69,26 @@ def _delay_from_command(flight: Timeline, index: int) -> float | None:
     return None if servo is None else servo.latency * flight.period
 
 
-def _bar(flight: Timeline, index: int) -> Matrix:
+def _unbunched(flight: Timeline) -> Matrix:
+    """States that are stamped on arrival may come in bursts. The last of each waited least."""
+    from scipy.ndimage import minimum_filter1d
+
+    rows = slice(LONGEST_RECORD)
+    is_new = np.diff(flight.log.states.values[rows, STATE], axis=0).any(axis=1)
+    is_bunched = is_new & (np.abs(np.diff(flight.time[rows])) < flight.period / 4)
+    if is_bunched.sum() <= BUNCHED * len(is_bunched) or "servos" in flight.log.signals:
+        return flight.time
+    even = flight.period * np.arange(len(flight.time))
+    ahead = minimum_filter1d(flight.time - even, 2 * CATCH_UP, mode="nearest", origin=-CATCH_UP)
+    return np.asarray(even + ahead)
+
+
+def _bar(flight: Timeline, index: int, time: Matrix) -> Matrix:
     if flight.commands_are_answers or flight.has_bar.all():
         return flight.applied_to(index)
     # Commands with stamps of their own come anywhere in a period, or several times in one.
     commands = flight.log.commands.values[:, COMMAND.start + index]
-    held = mean_before(flight.command_time, commands, flight.time, flight.period, is_held=True)
+    held = mean_before(flight.command_time, commands, time, flight.period, is_held=True)
     return np.where(flight.has_bar, flight.applied_to(index), held)
 
 

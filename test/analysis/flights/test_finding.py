@@ -8,7 +8,7 @@ from flown_logs import RATE, flown, on_the_ground
 
 from flexwing_control.aircraft.glider import TRIM_AIRSPEED
 from flexwing_control.aircraft.trim_point import TRIM_PITCH
-from flexwing_control.analysis.flights import find_flights
+from flexwing_control.analysis.flights import find_flights, stretch_of
 from flexwing_control.errors import InputError
 from flexwing_control.hardware.kinematics import VELOCITY
 from flexwing_control.recordings.flight_log import read_flight
@@ -101,3 +101,15 @@ def test_the_states_clock_may_be_set_without_the_commands(step):
     log.states = replace(log.states, stamp_ns=stamp_ns)
     (flight,) = find_flights(log)
     assert flight.answer_to(0) == pytest.approx(flown().commands[:, 0])
+
+
+@pytest.mark.parametrize("burst", [2, 5, 10])
+def test_states_that_were_stamped_in_bursts_are_fitted_at_their_own_times(burst):
+    whole, log = flown(), flown().log()
+    last = np.arange(len(whole.time)) // burst * burst + burst - 1
+    log.states = (
+        replace(whole, time=whole.time[last] + (whole.time - whole.time[last]) / 1e3).log().states
+    )
+    stretch = stretch_of(find_flights(log)[0], 0)
+    assert np.diff(stretch.time) == pytest.approx(1 / RATE, rel=0.25)
+    assert stretch.bar[20:] == pytest.approx(whole.commands[19:-1, 0], abs=0.02)
