@@ -25,6 +25,9 @@ LONGEST_PRECEDENCE = 0.025
 LEAST_LIKENESS = 0.2  # a correlation. Below it no lead is worth a second fit.
 FARTHEST_SHIFT = 5.0  # s. Stamps that are further off count as another clock's.
 TRIAL_LATENCY = 0.1  # s, which leaves the fit room on both sides
+#: In s by which the bar's lead differs between a flight's ends. No link or servo changes so much.
+LEAST_SLIP = 0.15
+_ONE_CLOCK = "stamp the bar and the states by one clock, each at the time at which it held"
 #: How an objection starts that holds for both axes, as one frame serves both.
 WRONG_FRAME = "the states make no sense"
 
@@ -36,6 +39,8 @@ def objection_to(
     if not (found.identification and (aircraft := found.identification.findings.aircraft)):
         return None
     model, errors = aircraft.fit.model, aircraft.fit.errors
+    if slip := _slip(stretches, problem, names):
+        return slip
     # A fit cannot make the latency negative. It stops at zero, or it finds no model that holds.
     is_suspect = found.gain is None or model["latency"] * found.period < LONGEST_PRECEDENCE
     if is_suspect and (mistiming := _mistiming(stretches, problem, names)):
@@ -57,26 +62,58 @@ def objection_to(
 
 
 def _mistiming(stretches: Sequence[Stretch], problem: Problem, names: Sequence[str]) -> str | None:
-    """Feedback too makes the bar follow the motion, so a fit with the bar moved has to agree."""
     longest = max(stretches, key=lambda it: len(it.time))
-    rows = slice(max(len(longest.time) - c.LONGEST_RECORD, 0) // 2, None)
-    time, states, bar = (
-        it[rows][: c.LONGEST_RECORD] for it in (longest.time, longest.states, longest.bar)
-    )
-    rates = [index for index, name in enumerate(names) if name in ("p", "q", "r")]
-    lead = bar_lead(time, states, bar, rates, FARTHEST_SHIFT)
-    if lead.likeness < LEAST_LIKENESS or _is_possible(lead.seconds):
+    first = max(len(longest.time) - c.LONGEST_RECORD, 0) // 2
+    part = _part(longest, slice(first, first + c.LONGEST_RECORD))
+    if (lead := _lead(part, names)) is None or _is_possible(lead):
         return None
-    moved = lead.seconds - TRIAL_LATENCY
-    data = cut([Stretch(time, states, np.interp(time - moved, time, bar))], problem.dt)
-    latency = fitted_latency(data, replace(problem, dt=data.period), names)
-    if latency is None or _is_possible(latency := latency + moved):
+    if (latency := _latency(part, lead, problem, names)) is None or _is_possible(latency):
         return None
     return (
-        f"the timing makes no sense: {names[-1]} moves {abs(latency):.2f} s "
-        f"{'before' if latency > 0 else 'after'} the aircraft answers it; stamp the bar and the "
-        "states by one clock, each at the time at which it held"
+        f"the timing makes no sense: {names[-1]} moves {_when(latency)} the aircraft answers it; "
+        f"{_ONE_CLOCK}"
     )
+
+
+def _slip(stretches: Sequence[Stretch], problem: Problem, names: Sequence[str]) -> str | None:
+    """If one of two clocks drifts or is set, a fit takes the mistimed part for rough air."""
+    longest = max(stretches, key=lambda it: len(it.time))
+    rows = min(2 * len(longest.time) // 5, c.LONGEST_RECORD)
+    ends = [_part(longest, it) for it in (slice(rows), slice(len(longest.time) - rows, None))]
+    first, last = (_lead(it, names) for it in ends)
+    if first is None or last is None or abs(first - last) < LEAST_SLIP:
+        return None
+    first, last = (
+        _latency(it, lead, problem, names) for it, lead in zip(ends, (first, last), strict=True)
+    )
+    if first is None or last is None or abs(first - last) < LEAST_SLIP:
+        return None
+    return (
+        f"the timing makes no sense: {names[-1]} moves {_when(first)} the aircraft answers it at "
+        f"first, and {_when(last)} at the end; {_ONE_CLOCK}"
+    )
+
+
+def _part(stretch: Stretch, rows: slice) -> Stretch:
+    return Stretch(stretch.time[rows], stretch.states[rows], stretch.bar[rows])
+
+
+def _lead(part: Stretch, names: Sequence[str]) -> float | None:
+    rates = [index for index, name in enumerate(names) if name in ("p", "q", "r")]
+    lead = bar_lead(part.time, part.states, part.bar, rates, FARTHEST_SHIFT)
+    return None if lead.likeness < LEAST_LIKENESS else lead.seconds
+
+
+def _latency(part: Stretch, lead: float, problem: Problem, names: Sequence[str]) -> float | None:
+    """Feedback too makes the bar follow the motion, so a fit with the bar moved has to agree."""
+    moved = lead - TRIAL_LATENCY
+    data = cut([replace(part, bar=np.interp(part.time - moved, part.time, part.bar))], problem.dt)
+    latency = fitted_latency(data, replace(problem, dt=data.period), names)
+    return None if latency is None else latency + moved
+
+
+def _when(latency: float) -> str:
+    return f"{abs(latency):.2f} s {'before' if latency > 0 else 'after'}"
 
 
 def _is_possible(latency: float) -> bool:

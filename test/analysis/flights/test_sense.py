@@ -86,6 +86,7 @@ def test_slow_states_are_named_even_if_they_are_repeated(slow):
     [
         (lambda: found(flown(), command_delay=0.15), "0.10 s after the aircraft answers"),
         (lambda: found(flown(), command_delay=-1.0), "1.05 s before the aircraft answers"),
+        (lambda: found(flown(), command_delay=1.0 * (flown().time > 20)), "s after at the end"),
         (lambda: found(with_commands(np.radians)), "must be an angle in rad"),
     ],
 )
