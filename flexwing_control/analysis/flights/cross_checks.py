@@ -10,6 +10,7 @@ from flexwing_control.analysis.dynamics.assessment import Assessment
 from flexwing_control.analysis.dynamics.identification import fitted_latency
 from flexwing_control.analysis.dynamics.stretches import Stretch, cut
 from flexwing_control.analysis.flights.bar_timing import bar_lead
+from flexwing_control.analysis.flights.sense import LEAST_RATE, RATE_TOLERANCE
 from flexwing_control.control.learner import Problem
 from flexwing_control.control.learners.least_squares import constants as c
 
@@ -27,6 +28,7 @@ FARTHEST_SHIFT = 5.0  # s. Stamps that are further off count as another clock's.
 TRIAL_LATENCY = 0.1  # s, which leaves the fit room on both sides
 #: In s by which the bar's lead differs between a flight's ends. No link or servo changes so much.
 LEAST_SLIP = 0.15
+LEAST_BEATS, ON_THE_BEAT = 30, 0.75  # changes of the bar, and the share of the time that is even
 _ONE_CLOCK = "stamp the bar and the states by one clock, each at the time at which it held"
 #: How an objection starts that holds for both axes, as one frame serves both.
 WRONG_FRAME = "the states make no sense"
@@ -39,11 +41,15 @@ def objection_to(
     if not (found.identification and (aircraft := found.identification.findings.aircraft)):
         return None
     model, errors = aircraft.fit.model, aircraft.fit.errors
-    if slip := _slip(stretches, problem, names):
-        return slip
     # A fit cannot make the latency negative. It stops at zero, or it finds no model that holds.
     is_suspect = found.gain is None or model["latency"] * found.period < LONGEST_PRECEDENCE
-    if is_suspect and (mistiming := _mistiming(stretches, problem, names)):
+    mistiming = _slip(stretches, problem, names)
+    if is_suspect and not mistiming:
+        mistiming = _mistiming(stretches, problem, names)
+    # A repeated bar seems late, and seems to do little.
+    if (mistiming or found.gain is None) and (repetition := _repetition(stretches, names[-1])):
+        return repetition
+    if mistiming:
         return mistiming
     if found.identification.findings.doubt:
         return None
@@ -59,6 +65,24 @@ def objection_to(
     if swing < LEAST_SWING:
         return f"{names[-1]} steers though it swings only {swing:.2g}: it must be an angle in rad"
     return None
+
+
+def _repetition(stretches: Sequence[Stretch], name: str) -> str | None:
+    """A relay or a spreadsheet may repeat a slow bar in every row. A pilot keeps no such beat."""
+    longest = _part(max(stretches, key=lambda it: len(it.time)), slice(c.LONGEST_RECORD))
+    moves = np.abs(np.diff(longest.bar)) > 1e-9
+    # A change within a period shows in the means of two.
+    steps = np.diff(longest.time[2:][moves[1:] & ~moves[:-1]])
+    if len(steps) < LEAST_BEATS:
+        return None
+    rate = 1 / float(np.median(steps))
+    on_the_beat = steps[np.abs(steps * rate - 1) < 0.25].sum() / np.ptp(longest.time)
+    if on_the_beat < ON_THE_BEAT or rate > (1 - RATE_TOLERANCE) * LEAST_RATE:
+        return None
+    return (
+        f"logged too slowly to learn from, which takes {LEAST_RATE:g} Hz: {name} is new only at "
+        f"{rate:.2g} Hz, and repeated in between. To mend that, log every value of it"
+    )
 
 
 def _mistiming(stretches: Sequence[Stretch], problem: Problem, names: Sequence[str]) -> str | None:

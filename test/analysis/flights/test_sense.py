@@ -102,3 +102,9 @@ def test_a_reversed_axis_that_one_fit_shows_stops_both_gains():
     for axis in assess_axes([flight], controller_settings(flight)):
         assert axis.gain is None and axis.is_senseless
         assert "w answers q the wrong way round" in axis.reason
+
+
+def test_a_slow_bar_that_is_repeated_in_every_row_is_named():
+    flight = found(with_commands(lambda it: held(it, 20)))
+    pitch = assess_axis([flight], controller_settings(flight), 0)
+    assert pitch.gain is None and "bar_pitch is new only at 2.5 Hz" in pitch.reason
