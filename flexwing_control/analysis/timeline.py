@@ -185,6 +185,9 @@ class Timeline:
         parts = np.split(rows, np.flatnonzero(np.diff(epochs)) + 1) if rows.size else []
         offsets = [float(np.median(stamped[it] - recorded[it])) for it in parts]
         usual = min(offsets, key=abs, default=0.0)
+        is_rewound = any(it.size < 0 for it in self.clock.steps)
+        if is_rewound and abs(usual) > least and np.all(np.diff(self.log.commands.stamp_ns) >= 0):
+            usual = 0.0  # stamps that were never set back were all placed after the step
         for part, offset in zip(parts, offsets, strict=True):
             if abs(offset - usual) > max(least, 2 * self.period):
                 stamped[part] = recorded[part] + usual

@@ -95,9 +95,10 @@ def test_a_time_that_a_spreadsheet_rounded_is_not_called_slow_logging(tmp_path, 
 
 
 @pytest.mark.parametrize("step", [2.0, -0.3, -3.0, 3600.0])
-def test_the_states_clock_may_be_set_without_the_commands(step):
+@pytest.mark.parametrize("when", [10, 30])
+def test_the_states_clock_may_be_set_without_the_commands(step, when):
     log = flown().log()
-    stamp_ns = log.states.stamp_ns + round(step * 1e9) * (flown().time > 20)
+    stamp_ns = log.states.stamp_ns + round(step * 1e9) * (flown().time > when)
     log.states = replace(log.states, stamp_ns=stamp_ns)
     (flight,) = find_flights(log)
     assert flight.answer_to(0) == pytest.approx(flown().commands[:, 0])
