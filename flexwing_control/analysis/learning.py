@@ -1,7 +1,7 @@
 """Learns a gain from whole recorded flights, with the learner's fit and gate and no deadline."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Any
 
@@ -68,7 +68,9 @@ def assess_axis(flights: Sequence[Timeline], settings: Mapping[str, Any], index:
         return found
     with np.errstate(all="ignore"):
         objection = cross_checks.objection_to(found, stretches, problem, names)
-    return Assessment(None, objection, is_senseless=True) if objection else found
+    if objection:
+        return Assessment(None, objection, is_senseless=True)
+    return replace(found, notes=[*found.notes, *cross_checks.delay_notes(found, names[-1])])
 
 
 def learn(flights: Sequence[Timeline], overrides: Mapping[str, Any] | None = None) -> Lesson:

@@ -29,6 +29,7 @@ TRIAL_LATENCY = 0.1  # s, which leaves the fit room on both sides
 #: In s by which the bar's lead differs between a flight's ends. No link or servo changes so much.
 LEAST_SLIP = 0.15
 LEAST_BEATS, ON_THE_BEAT = 30, 0.75  # changes of the bar, and the share of the time that is even
+SLOW_ANSWER = 0.2  # s, which is twice what a servo and an estimator usually take
 _ONE_CLOCK = "stamp the bar and the states by one clock, each at the time at which it held"
 #: How an objection starts that holds for both axes, as one frame serves both.
 WRONG_FRAME = "the states make no sense"
@@ -65,6 +66,18 @@ def objection_to(
     if swing < LEAST_SWING:
         return f"{names[-1]} steers though it swings only {swing:.2g}: it must be an angle in rad"
     return None
+
+
+def delay_notes(found: Assessment, bar: str) -> list[str]:
+    """No data tell a slow loop from a bar that is stamped early, so the pilot has to."""
+    if found.gain is None or not (found.identification and found.identification.findings.fit):
+        return []
+    latency = float(found.identification.findings.fit.model["latency"]) * found.period
+    note = (
+        f"the aircraft answers {bar} only after {latency:.2f} s. If its servos are not so slow, "
+        "the stamps are of two clocks, and the gain is weaker than it should be"
+    )
+    return [note] if latency > SLOW_ANSWER else []
 
 
 def _repetition(stretches: Sequence[Stretch], name: str) -> str | None:

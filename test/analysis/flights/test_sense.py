@@ -108,3 +108,9 @@ def test_a_slow_bar_that_is_repeated_in_every_row_is_named():
     flight = found(with_commands(lambda it: held(it, 20)))
     pitch = assess_axis([flight], controller_settings(flight), 0)
     assert pitch.gain is None and "bar_pitch is new only at 2.5 Hz" in pitch.reason
+
+
+def test_a_gain_for_a_loop_as_slow_as_a_wrong_stamp_would_make_it_says_so():
+    flight = found(flown(), command_delay=-0.25)
+    pitch = assess_axis([flight], controller_settings(flight), 0)
+    assert any("answers bar_pitch only after 0.30 s" in it for it in pitch.notes), pitch.notes
