@@ -131,7 +131,7 @@ def ten_hours(folder: Path) -> Iterator[Row]:
         run(sys.executable, "-c", REPEAT_TEN_TIMES, short, long)
     (ours, size), (baseline, _) = analyze(long), analyze(short)
     yield at_most("`analyze`, ten hours against one", ours.seconds, baseline.seconds, "s", 11)
-    yield Row("its memory", f"{ours.megabytes:.4g} MB", "")
+    yield below("its memory", ours.megabytes, "MB", 600)
     yield below("its report", size, "MB", 10)
 
 

@@ -136,7 +136,7 @@ def _measured_findings(name: str, measured: dict[str, Any]) -> Iterator[Finding]
         return
     for key, unit in (("gain_margin_db", " dB"), ("phase_margin_deg", "°")):
         (value, error), required = flown[key].values(), measured[f"required_{key}"]
-        if value + error < required:
+        if value < required:
             margin = f"{value:.0f} ± {error:.0f}{unit} of {key.partition('_')[0]} margin"
             yield WARNING, f"{subject} has {margin}, where {required:g}{unit} are required."
 

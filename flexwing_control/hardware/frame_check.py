@@ -5,7 +5,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from flexwing_control.hardware.kinematics import Verdict, check_rates, check_velocity
+from flexwing_control.hardware.kinematics import (
+    Verdict,
+    check_rates,
+    check_upright,
+    check_velocity,
+)
 from flexwing_control.signals import NANOSECONDS, Matrix
 
 SAMPLE_PERIOD = 0.045  # s, at least, between the states that are kept: 20 Hz traces the motion
@@ -15,7 +20,7 @@ CHECK_PERIOD = 5.0  # s
 LONGEST_SILENCE = 2.0
 
 Test = Callable[[Matrix, Matrix], Verdict]
-_TESTS: tuple[Test, ...] = (check_rates, check_velocity)
+_TESTS: tuple[Test, ...] = (check_rates, check_upright, check_velocity)
 
 
 class FrameCheck:

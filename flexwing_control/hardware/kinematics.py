@@ -153,6 +153,23 @@ def _compare_rates(
     return Verdict(agrees=bool(np.all(likeness[judged] > ALIKE) and judged.max() > 0))
 
 
+def check_upright(_: Matrix, states: Matrix) -> Verdict:
+    """The other checks pass over steep attitudes, so they say nothing of such a flight."""
+    tilts = np.abs(states[:, ATTITUDE[:2]])
+    tilts = tilts[np.isfinite(tilts).all(axis=1)]
+    if not tilts.size:
+        return Verdict()
+    if (tilt := float(np.median(tilts.max(axis=1)))) < STEEPEST:
+        return Verdict(agrees=True)
+    if tilt > np.pi:
+        return Verdict(Mismatch(f"the attitude is mostly near {tilt:.3g}, and must be in rad"))
+    text = (
+        f"the aircraft is tilted by {np.degrees(tilt):.0f}° for most of the flight: one frame has "
+        "z down and the other z up, the sensor is mounted askew, or the quaternion is out of order"
+    )
+    return Verdict(Mismatch(text))
+
+
 def check_velocity(time: Matrix, states: Matrix) -> Verdict:
     """Compare the acceleration with gravity, as the states stand and in other readings of them."""
     is_moving = np.linalg.norm(states[:, VELOCITY], axis=1) > LEAST_SPEED

@@ -1,11 +1,13 @@
 """odometry_node's link, fed a flight in the right frames and in wrong ones."""
 
+import numpy as np
 import pytest
 from flown_logs import FAULTS, flown
 
 from flexwing_control import settings
 from flexwing_control.control.flight.faults import Fault
 from flexwing_control.hardware.frames import fill_odometry
+from flexwing_control.hardware.kinematics import ATTITUDE, RATES, VELOCITY, wrapped
 from flexwing_control.hardware.odometry import OdometryLink
 from flexwing_control.recordings.messages import blank_odometry
 
@@ -48,3 +50,9 @@ def test_it_stays_stopped_through_a_restart_until_the_motion_agrees():
     withheld = relay(link, flown()[:1000], since=30.0)
     assert withheld[0] == 30 and 40 <= withheld[-1] < 46
     assert (link.frames.verdict, link.status.faults.get(Fault.LINK_ERROR)) == ("right", None)
+
+
+def test_an_estimator_that_has_the_aircraft_upside_down_is_stopped():
+    link, record = make_link(), flown().changed(ATTITUDE[0], lambda it: wrapped(it + np.pi))
+    record = record.changed(VELOCITY[1:] + RATES[1:], np.negative)
+    assert "tilted by 1" in link.complaint(relay(link, record[:700])[-1])

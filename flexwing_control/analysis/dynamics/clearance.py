@@ -165,7 +165,9 @@ class _Judge:
         if not self._start.any():
             return f"it keeps {self._asked}, and there is no starting gain to compare it with"
         merits = []
-        if (saving := self._saving(gain)) and saving.value > 0:
+        if (saving := self._saving(gain)) and 0 < saving.value <= saving.error:
+            merits.append("it probably costs less than the starting gain")
+        elif saving and saving.value > 0:
             share = f"{saving.value:.1%} ± {saving.error:.1%}"
             merits.append(f"it saves about {share} of the starting gain's cost")
         if self._objection_to(self._start):

@@ -28,6 +28,8 @@ FOLDS = 5
 MOST_OUTLIERS = 0.25
 #: Tukey's far fence, in interquartile ranges above the upper quartile.
 FAR_OUT = 3.0
+#: Steady noise seldom gives less. Blocks that do are only calm, and show no spread.
+CALM_SURPRISE = 0.5
 #: What degenerate data raise. numpy's LinAlgError is a ValueError.
 BREAKDOWNS = (ValueError, ArithmeticError)
 SINGULAR = "too little excitation: the fit is singular"
@@ -158,7 +160,7 @@ def _upsets(prediction: Prediction) -> Flags:
     """
     if not (surprise := prediction.surprise[prediction.surprise > 0]).size:
         return prediction.outliers
-    lower, upper = np.quantile(surprise, [0.25, 0.75])
+    lower, upper = np.quantile(surprise, [0.25, 0.75]).clip(CALM_SURPRISE)
     allowance = max(upper * (upper / lower) ** FAR_OUT / c.SURPRISE, 1.0)
     return replace(prediction, surprise=prediction.surprise / allowance).outliers
 

@@ -86,7 +86,8 @@ def _repetition(stretches: Sequence[Stretch], name: str) -> str | None:
     moves = np.abs(np.diff(longest.bar)) > 1e-9
     # A change within a period shows in the means of two.
     steps = np.diff(longest.time[2:][moves[1:] & ~moves[:-1]])
-    if len(steps) < LEAST_BEATS:
+    # A bar that swings evenly through its play pauses on a beat too, but moves in between.
+    if len(steps) < LEAST_BEATS or moves.sum() > 3 * len(steps):
         return None
     rate = 1 / float(np.median(steps))
     on_the_beat = steps[np.abs(steps * rate - 1) < 0.25].sum() / np.ptp(longest.time)

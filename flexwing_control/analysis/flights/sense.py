@@ -11,16 +11,15 @@ from flexwing_control.control.learners.least_squares.constants import LONGEST_LA
 from flexwing_control.hardware.kinematics import (
     ATTITUDE,
     RATES,
-    STEEPEST,
-    Mismatch,
     Verdict,
     check_rates,
+    check_upright,
     check_velocity,
 )
 from flexwing_control.recordings.gathering import STATE_SIGNALS
 from flexwing_control.recordings.record import SignalName
 from flexwing_control.recordings.series import STATE
-from flexwing_control.signals import AXES, BAR_JOINTS, Matrix
+from flexwing_control.signals import AXES, BAR_JOINTS
 
 #: In Hz. A loop that crosses over near 1 Hz needs its phase known to well beyond that.
 LEAST_RATE = 20.0
@@ -109,7 +108,7 @@ def _check_kinematics(flight: Timeline, is_absolute: bool) -> None:
     states = flight.log.states.values[:, STATE]
     rows = _checked_rows(flight)
     trim, is_known = (np.zeros(1), True) if is_absolute else link_trim(flight)
-    for test in (check_rates, _check_upright, check_velocity) if is_known else (check_rates,):
+    for test in (check_rates, check_upright, check_velocity) if is_known else (check_rates,):
         verdict: Verdict = test(flight.time[rows], states[rows] + trim)
         if (found := verdict.mismatch) and found.convert and is_absolute:
             for part in np.array_split(states, len(states) // CHECKED_STATES + 1):
@@ -119,21 +118,6 @@ def _check_kinematics(flight: Timeline, is_absolute: bool) -> None:
         if found:
             flight.add_objection(f"the states make no sense: {found.text}")
             return
-
-
-def _check_upright(_: Matrix, states: Matrix) -> Verdict:
-    """The other checks pass over steep attitudes, so they say nothing of such a flight."""
-    tilts = np.abs(states[:, ATTITUDE[:2]])
-    tilts = tilts[np.isfinite(tilts).all(axis=1)]
-    if not tilts.size or (tilt := float(np.median(tilts.max(axis=1)))) < STEEPEST:
-        return Verdict()
-    if tilt > np.pi:
-        return Verdict(Mismatch(f"the attitude is mostly near {tilt:.3g}, and must be in rad"))
-    text = (
-        f"the aircraft is tilted by {np.degrees(tilt):.0f}° for most of the flight: one frame has "
-        "z down and the other z up, the sensor is mounted askew, or the quaternion is out of order"
-    )
-    return Verdict(Mismatch(text))
 
 
 def _lack_of_bar(flight: Timeline, index: int) -> str | None:

@@ -135,18 +135,6 @@ def test_behind_a_pilot_it_learns_and_probation_waits_for_flight():
     assert "proven" in rig.fly(12).actions
 
 
-def test_recorded_flight_ends_in_a_gain_or_in_what_was_missing():
-    rig = Rig(noise=1, apply_gains=False)
-    rig.learner.names = ("u", "w", "q", "theta", "bar")
-    assert "too little data" in rig.learner.conclude().reason
-    idle = rig.fly(5, pilot=lambda t, z: 0.0).learner.conclude()
-    assert (idle.gain, idle.reason) == (None, "no excitation: bar never moved")
-    best = rig.fly(40, pilot=rig.weaving_pilot).learner.conclude()
-    assert rig.ratio(best.gain) < 1.01
-    saving = float(best.reason.removeprefix("it saves about ").partition("%")[0]) / 100
-    assert saving == pytest.approx(1 - 1 / rig.ratio(rig.problem.gain), abs=0.03)
-
-
 def test_a_change_wakes_the_probing_and_the_new_optimum_is_found():
     rig = Rig(noise=1).fly_until("converged").fly(2)
     rig.B = 0.4 * rig.B

@@ -253,7 +253,3 @@ def test_a_model_of_the_first_calm_seconds_is_not_held_against_the_flight_that_f
 
     rig.fly(30, sense=misled)
     assert not {"checking", "change_detected"} & set(rig.actions)
-
-
-def test_a_record_of_one_sample_is_too_little():
-    assert "too little data" in Rig().fly(0.01).learner.conclude().reason

@@ -15,7 +15,6 @@ from flexwing_control.control.learner import (
     Knowledge,
     Learner,
     Problem,
-    Standing,
     judged_period,
 )
 from flexwing_control.control.learners.least_squares import constants as c
@@ -145,30 +144,6 @@ class LeastSquaresLearner(Learner):
         self._start_afresh(Findings())
         self.aircraft = None
         self._update_status()
-
-    def conclude(self) -> Decision:
-        """Review the whole record now, and return the best gain, or why there is none.
-
-        This takes many ticks' worth of time, so it is for recorded flight only.
-        """
-        if self._asked:
-            self.take_verdict(review(self._asked))
-        if self.candidate:
-            self.standing = Standing(self.candidate.gain, is_learned=True)
-        if self._rows:
-            self._store_block(self._upsets[-1] if self._upsets else 0.0)
-        if not self._blocks:
-            return Decision("rejected", "too little data: no transitions")
-        verdict = review(self._snapshot(must_fit=True))
-        self.aircraft = verdict.aircraft or self.aircraft
-        is_best = verdict.regret is not None and verdict.regret < c.KNOWN
-        if not (verdict.candidate or self.standing.is_learned or is_best):
-            return Decision("rejected", verdict.refusal or "the data support no gain")
-        reason = "it passed the gate earlier in the flight"
-        if verdict.knowledge and verdict.knowledge.saving:
-            value, error = verdict.knowledge.saving
-            reason = f"it saves about {value:.1%} ± {error:.1%} of the starting gain's cost"
-        return Decision("accepted", reason, (verdict.candidate or self.standing).gain)
 
     def _start_afresh(self, findings: Findings) -> None:
         self._begin_record(findings)
