@@ -1,6 +1,6 @@
 """How often the report's error bars hold the truth, on simulated flights of the nonlinear glider.
 
-    python -m benchmarks.error_bars [SEEDS]
+    python -m benchmarks.error_bars [SEEDS [FIRST]]
 
 A scripted pilot nudges the bar for two minutes, behind a servo of 30 ms delay and 50 ms lag. The
 commands and the states are logged at 25 Hz, as an autopilot would. The truth is the glider's
@@ -106,10 +106,10 @@ def checks(air, seed):
             yield "it does no harm", cost <= HARM * loop.recovery_cost(problem.gain)
 
 
-def main(seeds):
+def main(seeds=10, first=0):
     holds = defaultdict(lambda: {air: [] for air in AIRS})
     for title, air in AIRS.items():
-        for seed in range(seeds):
+        for seed in range(first, first + seeds):
             for name, is_true in checks(air, seed):
                 holds[name][title].append(is_true)
     rows = [
@@ -119,4 +119,4 @@ def main(seeds):
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 10)
+    main(*map(int, sys.argv[1:]))

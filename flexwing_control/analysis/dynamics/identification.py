@@ -207,11 +207,19 @@ def _evened(fold: Fit, whole: Fit) -> Matrix:
 
 
 def _widened(aircraft: Aircraft, folds: Sequence[Fold]) -> Aircraft:
-    """Scale the fit's errors up, if the folds differ by more than those errors allow."""
-    if len(folds) < 2:
+    """Scale the fit's errors up, if the folds differ by more than those errors allow.
+
+    One event in one part may move its fold far, in a direction that says nothing of the others. So
+    the usual fold sets the scale, and what any fold strays beyond that is added in its direction.
+    """
+    if (count := len(folds)) < 2:
         return aircraft
     fit, part = aircraft.fit, aircraft.fit.model.aircraft
-    vectors = np.array([it.vector[part] for it in folds])
-    whitened = np.linalg.solve(triangle(fit.root[part]), (vectors - vectors.mean(axis=0)).T)
-    width = np.sqrt((len(folds) - 1) * np.mean(whitened**2))
-    return replace(aircraft, fit=replace(fit, root=max(width, 1.0) * fit.root))
+    strayed = np.zeros((len(fit.root), count))
+    strayed[part] = np.transpose([(it.vector - fit.model.vector)[part] for it in folds])
+    whitened = np.linalg.solve(triangle(fit.root[part]), strayed[part])
+    widths = np.sqrt((count - 1) * np.mean(whitened**2, axis=0))
+    width = max(float(np.median(widths)), 1.0)
+    beyond = np.sqrt((count - 1) / count * (1 - (width / np.maximum(widths, width)) ** 2))
+    root = triangle(np.hstack([width * fit.root, beyond * strayed]))
+    return replace(aircraft, fit=replace(fit, root=root))
