@@ -98,6 +98,8 @@ def checks(air, seed):
                 figures.append(("phase margin", rating.phase_margin, margins.phase))
         for name, (value, error), truth in figures:
             yield name, abs(value - truth) <= error
+            if name.endswith("margin"):
+                yield f"{name}: or the truth is higher", value - error <= truth
         yield "a gain is cleared", found.gain is not None
         if found.gain is not None:
             margins, cost = loop.margins(found.gain), loop.recovery_cost(found.gain)
