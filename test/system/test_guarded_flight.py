@@ -89,8 +89,9 @@ def test_if_lowering_does_not_help_it_hands_back_until_it_is_reset():
 
 
 def test_a_learner_that_is_told_to_be_fierce_keeps_its_margins_and_never_oscillates():
-    flight = GuardedFlight(seed=1, longitudinal__R=0.01).fly(80)
-    assert flight.decisions("accepted")
+    flight = GuardedFlight(seed=1, longitudinal__R=0.01)
+    flight.fly(200, until=lambda: flight.decisions("proven"))
+    assert [it["axis"] for it in flight.decisions("proven")] == ["longitudinal"]
     assert flight.controller.loops[0].knowledge.phase_margin.value > 30
     assert not flight.alarms()
     assert flight.controller.mode == "engaged"
