@@ -74,7 +74,8 @@ def _unbunched(flight: Timeline) -> Matrix:
     from scipy.ndimage import minimum_filter1d
 
     rows = slice(LONGEST_RECORD)
-    is_new = np.diff(flight.log.states.values[rows, STATE], axis=0).any(axis=1)
+    states = flight.log.states.values[rows, STATE]
+    is_new = (states[1:] != states[:-1]).any(axis=1)
     is_bunched = is_new & (np.abs(np.diff(flight.time[rows])) < flight.period / 4)
     if is_bunched.sum() <= BUNCHED * len(is_bunched) or "servos" in flight.log.signals:
         return flight.time
