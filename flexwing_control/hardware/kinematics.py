@@ -69,7 +69,8 @@ def to_world(attitude: Matrix, vectors: Matrix) -> Matrix:
 
 
 def wrapped(angles: Matrix) -> Matrix:
-    return np.asarray((angles + math.pi) % math.tau - math.pi)
+    """Return the same directions within ±π."""
+    return np.asarray(angles - math.tau * np.rint(angles / math.tau))
 
 
 def check_rates(time: Matrix, states: Matrix) -> Verdict:

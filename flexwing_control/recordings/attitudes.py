@@ -6,6 +6,7 @@ import numpy as np
 
 from flexwing_control.aircraft.rotation import rotate
 from flexwing_control.hardware.frames import LENGTH_TOLERANCE
+from flexwing_control.hardware.kinematics import wrapped
 from flexwing_control.signals import Matrix
 
 
@@ -47,8 +48,3 @@ def to_world(quaternions: Matrix, vectors: Matrix) -> Matrix:
 
 def to_body(quaternions: Matrix, vectors: Matrix) -> Matrix:
     return to_world(quaternions * [1, -1, -1, -1], vectors)
-
-
-def wrapped(angles: Any) -> Matrix:
-    """Return the same directions within ±π."""
-    return np.asarray(angles - 2 * np.pi * np.rint(angles / (2 * np.pi)))

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from flexwing_control.recordings.attitudes import wrapped
+from flexwing_control.hardware.kinematics import wrapped
 from flexwing_control.recordings.autopilot.ardupilot import wiring
 from flexwing_control.recordings.gathering import offer, require_states
 from flexwing_control.recordings.log_file import Table, fields

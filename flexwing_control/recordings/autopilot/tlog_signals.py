@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from flexwing_control.hardware.kinematics import wrapped
 from flexwing_control.hardware.mavlink.autopilots import KEEPS_PITCH_TRIM
 from flexwing_control.hardware.mavlink.wire import mavlink
 from flexwing_control.hardware.wind_limits import LARGEST_VARIANCE
-from flexwing_control.recordings.attitudes import wrapped
 from flexwing_control.recordings.autopilot import ardupilot, px4, streams
 from flexwing_control.recordings.autopilot.tlog_clock import TIME, stamp_tables
 from flexwing_control.recordings.autopilot.vehicle_types import WINGLESS

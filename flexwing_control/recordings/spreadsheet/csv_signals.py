@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from flexwing_control.errors import InputError
+from flexwing_control.hardware.kinematics import wrapped
 from flexwing_control.hardware.trim import LEAST_SPEED
-from flexwing_control.recordings.attitudes import wrapped
 from flexwing_control.recordings.gathering import offer, require_states
 from flexwing_control.recordings.log_file import Table, fields
 from flexwing_control.recordings.record import FlightLog, SignalName
