@@ -4,13 +4,13 @@ They are still ordinary arrays. The system reads in the pages that are used, and
 all for as long as it had room, so a thread hands them back.
 """
 
+import atexit
 import ctypes
 import errno
 import mmap
 import os
 import sys
 import threading
-import time
 import weakref
 from functools import cache
 from tempfile import TemporaryFile, gettempdir
@@ -118,22 +118,26 @@ def _start_handing_back() -> None:
     # Left to itself, glibc keeps freed blocks of up to 32 MiB, which is ten hours of one column.
     if set_option := getattr(ctypes.CDLL(None), "mallopt", None):
         set_option(_M_MMAP_THRESHOLD, _BLOCK)
+    ending = threading.Event()
+    thread = threading.Thread(target=_hand_back_pages, args=[ending], name="spool", daemon=True)
     try:
-        threading.Thread(target=_hand_back_pages, name="spool", daemon=True).start()
+        thread.start()
     except RuntimeError:  # there is no room for its stack
         raise MemoryError from None
+    # To end a thread that outlives Python, glibc loads a library, and aborts if it has no room.
+    atexit.register(thread.join)
+    atexit.register(ending.set)  # runs first
 
 
-def _hand_back_pages() -> None:
+def _hand_back_pages(ending: threading.Event) -> None:
     """What was written to a page stays in the file."""
     with open("/proc/self/statm", "rb", buffering=0) as status:
         least = 2**62
-        while True:
+        while not ending.wait(CHECK_PERIOD):
             resident = int(os.pread(status.fileno(), 128, 0).split()[2]) * mmap.PAGESIZE
             if resident - (least := min(least, resident)) > MOST_RESIDENT:
                 _drop_pages()
                 least = 2**62
-            time.sleep(CHECK_PERIOD)
 
 
 def _drop_pages() -> None:

@@ -29,6 +29,20 @@ def test_under_a_limit_analyze_ends_with_one_line(bag, tmp_path, mebibytes):
     assert f"out of memory under this process's limit of {mebibytes} MiB" in ended.stderr
 
 
+def test_no_thread_outlives_a_reader(bag):
+    """Ending such a thread takes memory, and the process aborts if there is none."""
+    script = f"""
+import atexit, threading
+atexit.register(lambda: print([it.name for it in threading.enumerate()]))
+from flexwing_control.cli.main import main
+from flexwing_control.recordings import spool
+assert main(["topics", {str(bag)!r}]) == 0
+spool.blank((spool.LARGEST_IN_MEMORY,))
+"""
+    said = subprocess.check_output([sys.executable, "-c", script], text=True, timeout=120)
+    assert said.splitlines()[-1] == "['MainThread']"
+
+
 def test_a_limit_that_leaves_room_changes_nothing(bag):
     ended = under(1000, "topics", bag)
     assert (ended.returncode, ended.stderr) == (0, "")
