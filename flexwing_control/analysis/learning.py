@@ -22,6 +22,7 @@ from flexwing_control.recordings.servos import LINK
 from flexwing_control.signals import AXES, BAR_JOINTS
 
 COMPARED_STATES = 10_000
+LEAST_SHARED = 100  # states, that two flights never have alike by chance
 MANOEUVRES = {
     "longitudinal": "from steady flight, push and pull the bar in doublets of about 0.1 rad, "
     "some quick (0.5 s each way) and some slow (3 s), for a minute",
@@ -108,9 +109,22 @@ def _require_one_aircraft(flights: Sequence[Timeline]) -> None:
             raise InputError(
                 f"{paths} are of different aircraft, {names[0]!r:.40} and {names[1]!r:.40}"
             )
-        rates, others = (it.log.states.values[:COMPARED_STATES, RATES] for it in (first, second))
-        if rates.any() and np.array_equal(rates, others, equal_nan=True):
+        if _begins_in(first, second) or _begins_in(second, first):
             raise InputError(f"{paths} hold the same flight; give it once")
+
+
+def _begins_in(flight: Timeline, other: Timeline) -> bool:
+    """Whether the other has its first motion, and goes on alike. Of two that overlap, one does."""
+    rates, values = flight.log.states.values[:COMPARED_STATES, RATES], other.log.states.values
+    if not (moving := np.argwhere(np.abs(rates) > 0)).size:
+        return False
+    first, column = moving[0]
+    for row in np.flatnonzero(values[:, RATES[column]] == rates[first, column]):
+        own = rates[first : first + len(values) - row]
+        others = values[row : row + len(own), RATES]
+        if len(own) >= LEAST_SHARED and np.array_equal(own, others, equal_nan=True):
+            return True
+    return False
 
 
 def _warnings_of(flight: Timeline, is_named: bool) -> list[str]:

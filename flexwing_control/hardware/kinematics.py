@@ -73,6 +73,11 @@ def wrapped(angles: Matrix) -> Matrix:
     return np.asarray(angles - math.tau * np.rint(angles / math.tau))
 
 
+def is_checkable(time: Matrix, states: Matrix) -> bool:
+    """Whether there are states enough for the checks to find anything."""
+    return _Steps.of(time, states) is not None
+
+
 def check_rates(time: Matrix, states: Matrix) -> Verdict:
     """Compare the rates with those at which the attitude changes."""
     verdict = _compare_rates(time, states, _body_rates)

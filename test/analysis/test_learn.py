@@ -132,6 +132,12 @@ def test_the_same_flight_given_twice_is_refused(tmp_path):
     assert flexwing("learn", *logs, "--out", tmp_path / "a").is_refusal("the same flight")
 
 
+@pytest.mark.parametrize("order", [1, -1])
+def test_copies_that_overlap_are_refused_in_either_order(tmp_path, order):
+    logs = [flown()[:1500].csv(tmp_path / "a.csv"), flown()[700:].csv(tmp_path / "b.csv")]
+    assert flexwing("learn", *logs[::order], "--out", tmp_path / "a").is_refusal("the same flight")
+
+
 def test_a_gain_that_pushes_the_other_way_is_called_out(tmp_path):
     log = replace(flown(), commands=flown().commands * [-1, 0]).csv(tmp_path / "a.csv")
     outcome = flexwing("learn", log, "--out", tmp_path / "a")

@@ -60,7 +60,8 @@ def test_an_axis_that_learned_nothing_says_why(tmp_path):
 
 
 def test_a_quiet_flight_that_measured_nothing_is_not_plainly_good(tmp_path):
-    contents = only(RoughFlight().fly(100).contents, "state")
+    flight = RoughFlight("fixed", probe=0.0).fly(4000)
+    contents = only(flight.contents, "state")[-1200:]  # the first upset has died away
     found = analyze(write(tmp_path / "bag", contents), tmp_path)
     assert found["verdict"]["headline"] == "Nothing went wrong, but nothing was learned"
     assert found["verdict"]["gains"] == "No gain is cleared"

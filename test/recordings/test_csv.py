@@ -66,6 +66,17 @@ def test_every_way_of_saving_gives_the_same_flight(tmp_path, form):
     assert not log.warnings
 
 
+def test_a_time_in_minutes_is_read_if_its_heading_says_so(tmp_path):
+    log = read(tmp_path, table(SI.replace("time_s", "time (min)"), time=1 / 60))
+    assert np.diff(log.signals["rates"].stamp_ns) / 1e9 == pytest.approx(np.diff(TIMES), abs=1e-5)
+
+
+def test_a_time_that_may_count_the_rows_is_called_out(tmp_path):
+    rows = [f"{n},{line.partition(',')[2]}" for n, line in enumerate(table().split()[1:])]
+    log = read(tmp_path, "\n".join([SI.replace("time_s", "time"), *rows]))
+    assert any("if it counts the rows" in it for it in log.warnings)
+
+
 def test_units_come_from_the_headings_or_from_a_row_below_them(tmp_path):
     names = "Time,Roll,Pitch,Heading,Roll rate,Pitch rate,Yaw rate,VN,VE,VD,Bar pitch,Bar roll"
     units = "ms,°,°,°,°/s,°/s,°/s,km/h,km/h,km/h,deg,deg"
@@ -116,6 +127,7 @@ def test_damage_is_counted_and_placed(tmp_path):
     [
         (table(SI.replace("time_s", "when")), "heading time_s"),
         (table(SI.replace("time_s", "time"), time=1000), "time is not in seconds"),
+        (table(SI.replace("time_s", "time"), time=1 / 60), "time is not in seconds"),
         (table(bar=np.degrees), "bar_pitch is too large for rad"),
         (table(SI.replace("vn", "vn (furlongs)")), "unit of 'vn .furlongs.' is not known"),
         (table(SI.replace("vd", "ve")), "two columns are named 've'"),

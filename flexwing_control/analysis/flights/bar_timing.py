@@ -19,7 +19,7 @@ class Lead(NamedTuple):
 def bar_lead(time: Matrix, states: Matrix, bar: Matrix, rates: list[int], farthest: float) -> Lead:
     """``rates`` are the columns of the states that the bar should act on.
 
-    Leads of up to ``farthest`` s are tried, to either side.
+    Leads of up to ``farthest`` s are tried, to either side, but no more than a quarter of the time.
     """
     from scipy.ndimage import uniform_filter1d
     from scipy.signal import correlate
@@ -34,7 +34,7 @@ def bar_lead(time: Matrix, states: Matrix, bar: Matrix, rates: list[int], farthe
     middles = (values[1:, :-1] + values[:-1, :-1]) / 2
     changes = np.diff(values[:, rates], axis=0)
     changes -= middles @ np.linalg.lstsq(middles, changes, rcond=None)[0]
-    reach = min(round(farthest / period), len(middles) // 4)
+    reach = round(min(farthest / period, len(middles) // 4))
 
     def shared_with(columns: Matrix) -> Matrix:
         """Indexed [lead, column]."""

@@ -24,7 +24,7 @@ LEAST_SWING = 0.01 * BAR_LIMIT
 #: In s by which the motion may seem to precede the bar, for the stamping of two messages.
 LONGEST_PRECEDENCE = 0.025
 LEAST_LIKENESS = 0.2  # a correlation. Below it no lead is worth a second fit.
-FARTHEST_SHIFT = 5.0  # s. Stamps that are further off count as another clock's.
+FARTHEST_SHIFT = 5.0  # s. A fit to stamps that are further off gives no gain.
 TRIAL_LATENCY = 0.1  # s, which leaves the fit room on both sides
 #: In s by which the bar's lead differs between a flight's ends. No link or servo changes so much.
 LEAST_SLIP = 0.15
@@ -46,7 +46,8 @@ def objection_to(
     is_suspect = found.gain is None or model["latency"] * found.period < LONGEST_PRECEDENCE
     mistiming = _slip(stretches, problem, names)
     if is_suspect and not mistiming:
-        mistiming = _mistiming(stretches, problem, names)
+        farthest = np.inf if found.gain is None else FARTHEST_SHIFT
+        mistiming = _mistiming(stretches, problem, names, farthest)
     # A repeated bar seems late, and seems to do little.
     if (mistiming or found.gain is None) and (repetition := _repetition(stretches, names[-1])):
         return repetition
@@ -99,11 +100,13 @@ def _repetition(stretches: Sequence[Stretch], name: str) -> str | None:
     )
 
 
-def _mistiming(stretches: Sequence[Stretch], problem: Problem, names: Sequence[str]) -> str | None:
+def _mistiming(
+    stretches: Sequence[Stretch], problem: Problem, names: Sequence[str], farthest: float
+) -> str | None:
     longest = max(stretches, key=lambda it: len(it.time))
     first = max(len(longest.time) - c.LONGEST_RECORD, 0) // 2
     part = _part(longest, slice(first, first + c.LONGEST_RECORD))
-    if (lead := _lead(part, names)) is None or _is_possible(lead):
+    if (lead := _lead(part, names, farthest)) is None or _is_possible(lead):
         return None
     if (latency := _latency(part, lead, problem, names)) is None or _is_possible(latency):
         return None
@@ -118,7 +121,7 @@ def _slip(stretches: Sequence[Stretch], problem: Problem, names: Sequence[str]) 
     longest = max(stretches, key=lambda it: len(it.time))
     rows = min(2 * len(longest.time) // 5, c.LONGEST_RECORD)
     ends = [_part(longest, it) for it in (slice(rows), slice(len(longest.time) - rows, None))]
-    first, last = (_lead(it, names) for it in ends)
+    first, last = (_lead(it, names, FARTHEST_SHIFT) for it in ends)
     if first is None or last is None or abs(first - last) < LEAST_SLIP:
         return None
     first, last = (
@@ -136,9 +139,9 @@ def _part(stretch: Stretch, rows: slice) -> Stretch:
     return Stretch(stretch.time[rows], stretch.states[rows], stretch.bar[rows])
 
 
-def _lead(part: Stretch, names: Sequence[str]) -> float | None:
+def _lead(part: Stretch, names: Sequence[str], farthest: float) -> float | None:
     rates = [index for index, name in enumerate(names) if name in ("p", "q", "r")]
-    lead = bar_lead(part.time, part.states, part.bar, rates, FARTHEST_SHIFT)
+    lead = bar_lead(part.time, part.states, part.bar, rates, farthest)
     return None if lead.likeness < LEAST_LIKENESS else lead.seconds
 
 

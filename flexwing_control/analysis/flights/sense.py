@@ -10,11 +10,13 @@ from flexwing_control.analysis.timeline import Timeline
 from flexwing_control.control.learners.least_squares.constants import LONGEST_LATENCY
 from flexwing_control.hardware.kinematics import (
     ATTITUDE,
+    LEAST_TIME,
     RATES,
     Verdict,
     check_rates,
     check_upright,
     check_velocity,
+    is_checkable,
 )
 from flexwing_control.recordings.gathering import STATE_SIGNALS
 from flexwing_control.recordings.record import SignalName
@@ -56,7 +58,10 @@ def check(flight: Timeline, is_absolute: bool) -> None:
     overtravels = [_overtravel(flight, index) for index in range(len(AXES))]
     for index, overtravel in enumerate(overtravels):
         flight.add_objection(overtravel or next(filter(None, overtravels), None), index)
-    if not (flight.is_simulated or any(flight.objections.values())):
+    if flight.is_simulated:
+        return
+    flight.add_objection(_shortness(flight))
+    if not any(flight.objections.values()):
         flight.add_objection(_swap(flight))
 
 
@@ -120,6 +125,17 @@ def _check_kinematics(flight: Timeline, is_absolute: bool) -> None:
             return
 
 
+def _shortness(flight: Timeline) -> str | None:
+    """The fit makes do with fewer states than the checks, and must not get any unchecked."""
+    rows = _checked_rows(flight)
+    if is_checkable(flight.time[rows], flight.log.states.values[rows, STATE]):
+        return None
+    return (
+        f"too little to check its frames and units, which takes {LEAST_TIME:g} s of upright "
+        f"flight with valid states; by its own times it lasts {flight.duration:.1f} s"
+    )
+
+
 def _lack_of_bar(flight: Timeline, index: int) -> str | None:
     log = flight.log
     if not np.isfinite(flight.applied_to(index)).any():
@@ -164,7 +180,7 @@ def _overtravel(flight: Timeline, index: int) -> str | None:
     elif np.median(known) > SHORTEST_PULSE:
         cause = "it seems to be servo pulses in µs, and must be an angle in rad"
     elif reach < np.degrees(OVERTRAVEL * travel):
-        cause = "it seems to be in degrees, and must be in rad"
+        cause = "it seems to be in degrees or per cent, and must be in rad"
     else:
         cause = "it must be an angle in rad"
     return f"{BAR_JOINTS[index]} reaches {reach:.4g}, and its travel is {travel:.3g} rad: {cause}"

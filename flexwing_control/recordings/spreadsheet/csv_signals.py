@@ -22,6 +22,8 @@ ATTITUDE, RATES = ("phi", "theta", "psi"), ("p", "q", "r")
 COMMAND_NAMES, PULSE_NAMES = ("command_pitch", "command_roll"), ("pulse_pitch", "pulse_roll")
 #: In s. A table whose rows are further apart has its times in some smaller unit.
 LONGEST_STEP = 2.0
+#: In s. Attitudes that are closer have their times in some larger unit, as 20 Hz in minutes is.
+SHORTEST_STEP = 0.0009
 #: In s at flying speed. For longer it is no deviation from trim, however long the wait before.
 LONGEST_DIVE = 10.0
 COARSEST_TIME = 0.05  # s. Rounded to more, a time no longer places a row in the motion.
@@ -141,17 +143,13 @@ def _missing_units(log: FlightLog, table: Table, headings: Mapping[str, Heading]
         sizes = abs(table[name][np.isfinite(table[name])]) if name in bare else np.zeros(0)
         return bool(np.count_nonzero(sizes > limit) > RARE * len(sizes))
 
-    steps = np.diff(table["time"])
-    if "time" in bare and steps.any() and np.median(steps[steps != 0]) > LONGEST_STEP:
-        raise InputError(
-            f"{log.bag.path}: {bare['time'].text} is not in seconds; "
-            "give its unit in the heading, as time (ms), time (us) or time (ns)"
-        )
+    if "time" in bare:
+        _check_seconds(log, table, bare["time"])
     for name in (*BAR_JOINTS, *COMMAND_NAMES):
         if is_past(name, np.pi / 2):
             raise InputError(
                 f"{log.bag.path}: {bare[name].text} is too large for rad; "
-                f"give its unit in the heading, as {name} (deg)"
+                f"if it is in degrees, head it {name} (deg); make a share of its travel an angle"
             )
     units = {name: next(iter(UNITS[heading.kind])) for name, heading in bare.items()}
     if any(is_past(name, 2 * np.pi) for name in ATTITUDE):
@@ -164,6 +162,24 @@ def _missing_units(log: FlightLog, table: Table, headings: Mapping[str, Heading]
     if by_unit:
         log.assumptions.append(f"columns without a unit are taken as: {'; '.join(by_unit)}")
     return units
+
+
+def _check_seconds(log: FlightLog, table: Table, time: Heading) -> None:
+    steps = np.diff(table["time"])
+    if not steps.any():
+        return
+    attitudes = np.isfinite(table.get("phi", np.nan)).sum()
+    is_dense = np.ptp(table["time"]) < SHORTEST_STEP * (attitudes - 1)
+    if is_dense or np.median(steps[steps != 0]) > LONGEST_STEP:
+        raise InputError(
+            f"{log.bag.path}: {time.text} is not in seconds; "
+            f"give its unit in the heading, as time (ms), out of {', '.join(UNITS['time'])}"
+        )
+    if (steps == 1).all():
+        log.warnings.append(
+            f"{time.text} rises by 1 a row, and is taken as seconds; if it counts the rows, "
+            "give the time instead"
+        )
 
 
 def _has_states(table: Table) -> bool:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 _DEGREE = math.pi / 180
 #: For each kind of quantity, what each of its units is in the first.
 UNITS: dict[str, dict[str, float]] = {
-    "time": {"s": 1, "sec": 1, "seconds": 1, "ms": 1e-3, "us": 1e-6, "ns": 1e-9},
+    "time": {"s": 1, "sec": 1, "seconds": 1, "min": 60, "ms": 1e-3, "us": 1e-6, "ns": 1e-9},
     "angle": {"rad": 1, "radians": 1, "deg": _DEGREE, "degrees": _DEGREE},
     "rate": {"rad/s": 1, "deg/s": _DEGREE, "dps": _DEGREE},
     "speed": {

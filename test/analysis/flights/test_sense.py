@@ -49,6 +49,11 @@ def test_a_wrong_frame_or_unit_is_converted_exactly_or_refused(name):
         assert all(words in (it or "") for it in flight.objections.values()), flight.objections
 
 
+@pytest.mark.parametrize("brief", [lambda it: it[:400], lambda it: replace(it, time=it.time / 60)])
+def test_a_flight_too_short_to_be_checked_gives_no_gain(brief):
+    assert all("too little to check" in it for it in found(brief(flown())).objections.values())
+
+
 @pytest.mark.parametrize("degrees", [180, -90])
 def test_a_flight_on_its_back_or_its_side_is_in_the_wrong_frame(degrees):
     """As a sensor that is turned about the nose reports it, which breaks no kinematics."""
@@ -66,6 +71,7 @@ def test_a_flight_on_its_back_or_its_side_is_in_the_wrong_frame(degrees):
     [
         (np.degrees, "in degrees"),
         (lambda it: np.degrees(it) * [1, 0.05], "in degrees"),
+        (lambda it: 100 * it, "per cent"),
         (lambda it: 1500 + 500 * it, "pulses in µs"),
         (lambda it: it[:, ::-1], "swapped"),
     ],
@@ -86,6 +92,8 @@ def test_slow_states_are_named_even_if_they_are_repeated(slow):
     [
         (lambda: found(flown(), command_delay=0.15), "0.10 s after the aircraft answers"),
         (lambda: found(flown(), command_delay=-1.0), "1.05 s before the aircraft answers"),
+        (lambda: found(flown(), command_delay=7.0), "s after the aircraft answers"),
+        (lambda: found(flown(), command_delay=-7.0), "s before the aircraft answers"),
         (lambda: found(flown(), command_delay=1.0 * (flown().time > 20)), "s after at the end"),
         (lambda: found(with_commands(np.radians)), "must be an angle in rad"),
     ],
