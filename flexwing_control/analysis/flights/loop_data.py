@@ -5,7 +5,7 @@ import numpy as np
 from flexwing_control.analysis.clock import CATCH_UP
 from flexwing_control.analysis.dynamics.assessment import LINK_DELAY
 from flexwing_control.analysis.dynamics.stretches import Stretch
-from flexwing_control.analysis.flights.resampling import mean_before
+from flexwing_control.analysis.flights.resampling import changed, mean_before
 from flexwing_control.analysis.flights.trim import LINKS
 from flexwing_control.analysis.timeline import Timeline
 from flexwing_control.control.flight.faults import FAULTS_BY_LABEL, Fault, Forbids
@@ -74,8 +74,7 @@ def _unbunched(flight: Timeline) -> Matrix:
     from scipy.ndimage import minimum_filter1d
 
     rows = slice(LONGEST_RECORD)
-    states = flight.log.states.values[rows, STATE]
-    is_new = (states[1:] != states[:-1]).any(axis=1)
+    is_new = changed(flight.log.states.values[rows, STATE])
     is_bunched = is_new & (np.abs(np.diff(flight.time[rows])) < flight.period / 4)
     if is_bunched.sum() <= BUNCHED * len(is_bunched) or "servos" in flight.log.signals:
         return flight.time

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from flexwing_control.recordings.series import Mask
 from flexwing_control.signals import Matrix
 
 #: In the signal's own periods: one lost message is bridged, and two are not.
@@ -22,6 +23,11 @@ def usual_step(time: Matrix) -> float:
     if not steps.size or not (longest := 3 * np.quantile(steps, 0.9)) > 0:
         return np.inf
     return float(np.mean(steps, where=(steps >= 0) & (steps <= longest)))
+
+
+def changed(values: Matrix) -> Mask:
+    """For each row after the first, whether it differs from the one before."""
+    return np.asarray((values[1:] != values[:-1]).any(axis=1))
 
 
 def between_samples(time: Matrix, values: Matrix, wanted: Matrix) -> Matrix:

@@ -4,7 +4,7 @@ import numpy as np
 
 from flexwing_control.aircraft.glider import BAR_LIMIT
 from flexwing_control.analysis.flights.bar_timing import bar_lead
-from flexwing_control.analysis.flights.resampling import usual_step
+from flexwing_control.analysis.flights.resampling import changed, usual_step
 from flexwing_control.analysis.flights.trim import link_trim
 from flexwing_control.analysis.timeline import Timeline
 from flexwing_control.control.learners.least_squares.constants import LONGEST_LATENCY
@@ -97,8 +97,7 @@ def _slowness(flight: Timeline) -> str | None:
 def _rate_of_news(flight: Timeline) -> float:
     """A relay or a spreadsheet may repeat each state until the next, which adds nothing."""
     motion = flight.log.states.values[_checked_rows(flight), RATES + ATTITUDE]
-    is_new = np.diff(motion, axis=0).any(axis=1)
-    since = np.diff(np.flatnonzero(is_new))
+    since = np.diff(np.flatnonzero(changed(motion)))
     return 1 / flight.period / (float(np.median(since)) if since.size else 1.0)
 
 
