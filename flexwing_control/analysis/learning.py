@@ -119,10 +119,11 @@ def _begins_in(flight: Timeline, other: Timeline) -> bool:
     if not (moving := np.argwhere(np.abs(rates) > 0)).size:
         return False
     first, column = moving[0]
+    enough = min(LEAST_SHARED, len(rates) - first)
     for row in np.flatnonzero(values[:, RATES[column]] == rates[first, column]):
         own = rates[first : first + len(values) - row]
         others = values[row : row + len(own), RATES]
-        if len(own) >= LEAST_SHARED and np.array_equal(own, others, equal_nan=True):
+        if len(own) >= enough and np.array_equal(own, others, equal_nan=True):
             return True
     return False
 

@@ -127,8 +127,9 @@ def test_two_hand_flown_logs_give_a_new_glider_its_first_gain_as_parameters(tmp_
         assert truth(index).recovery_ratio(gain) < 1.3
 
 
-def test_the_same_flight_given_twice_is_refused(tmp_path):
-    logs = [flown().csv(tmp_path / name) for name in ("a.csv", "copy.csv")]
+@pytest.mark.parametrize("states", [None, 80])
+def test_the_same_flight_given_twice_is_refused(tmp_path, states):
+    logs = [flown()[:states].csv(tmp_path / name) for name in ("a.csv", "copy.csv")]
     assert flexwing("learn", *logs, "--out", tmp_path / "a").is_refusal("the same flight")
 
 
